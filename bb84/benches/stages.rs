@@ -7,7 +7,7 @@ use qkdlab_bb84::cascade::{Corrector, Responder, Schedule};
 use qkdlab_bb84::extract::Extractor;
 use qkdlab_bb84::link::{Reconciliation, Security, SourceKind};
 use qkdlab_bb84::protocol::{Alice, Bob, Outgoing};
-use qkdlab_bb84::{Bits, Link, Pair, Plan, Seed, binary_entropy};
+use qkdlab_bb84::{Bits, Link, Pair, Plan, Seed};
 use rand::RngExt;
 
 fn main() {
@@ -56,7 +56,7 @@ fn optics(criterion: &mut Criterion) {
         while let Some(outgoing) = alice.next_outgoing() {
             match outgoing {
                 Outgoing::Classical(sync) => {
-                    drop(bob.receive(sync).ok().flatten().map(|ready| alice.receive(ready)))
+                    drop(bob.receive(sync).ok().flatten().map(|ready| alice.receive(ready)));
                 }
                 Outgoing::Quantum(photons) => drop(bob.detect(photons).expect("Bob is ready")),
             }
@@ -70,7 +70,8 @@ fn cascade(criterion: &mut Criterion) {
     let mut rng = Seed::from_number(1).secret_rng();
     let key = Bits::random(&mut rng, bits);
     let mut noisy: Bits = (0..bits).map(|_| rng.random_bool(error_rate)).collect();
-    let limit = bits as f64 * binary_entropy(noisy.count_ones() as f64 / bits as f64);
+    let p = noisy.count_ones() as f64 / bits as f64;
+    let limit = bits as f64 * (-p * p.log2() - (1.0 - p) * (1.0 - p).log2());
     noisy ^= &key;
     for reconciliation in [Reconciliation::Original, Reconciliation::Efficient] {
         let (mut runs, mut leaked) = (0, 0);

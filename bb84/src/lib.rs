@@ -52,7 +52,7 @@ impl Violation {
 }
 
 /// h(p) = −p·log₂ p − (1 − p)·log₂(1 − p).
-pub fn binary_entropy(p: f64) -> f64 {
+fn binary_entropy(p: f64) -> f64 {
     let term = |p: f64| if p > 0.0 { -p * p.log2() } else { 0.0 };
     term(p) + term(1.0 - p)
 }

@@ -166,6 +166,9 @@ fn write_gap(bytes: &mut Vec<u8>, mut gap: u64) {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
 
     #[test]
@@ -180,6 +183,21 @@ mod tests {
         slots.read().fill(&mut filled);
         assert_eq!(filled, numbers);
         assert!(slots.read().eq(numbers));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn any_bytes_are_refused_or_read_as_a_rising_list(
+            bytes in prop::collection::vec(prop_oneof![0..0x80u8, any::<u8>()], 0..400),
+        ) {
+            if let Ok(slots) = Slots::from_bytes(bytes) {
+                let mut filled = vec![0; slots.len()];
+                slots.read().fill(&mut filled);
+                prop_assert!(filled.is_sorted() && slots.read().eq(filled));
+            }
+        }
     }
 
     #[test]

@@ -76,6 +76,25 @@ fn the_limit_distance_is_where_plans_end() {
 }
 
 #[test]
+fn a_link_past_its_limit_is_told_what_holds_it_back() {
+    let help = |spoil: fn(&mut Link)| {
+        let mut link = link(25.0, true);
+        spoil(&mut link);
+        Plan::for_bits(&link, 256).unwrap_err().help()
+    };
+    assert!(help(|link| link.length_km = 80.0).ends_with("relay, or lower detector.dark_count_hz"));
+    assert!(help(|link| link.fiber.depolarization_hz = 1e4).ends_with("depolarization_hz"));
+    assert!(help(|link| link.fiber.extra_loss_db = 20.0).ends_with("lower fiber.extra_loss_db"));
+    assert!(help(|link| link.protocol.abort_qber = 0.005).ends_with("raise protocol.abort_qber"));
+    assert_eq!(
+        help(|link| link.detector.misalignment = 0.2),
+        "these devices make no key at any useful length; lower detector.misalignment"
+    );
+    let close = Plan::for_bits(&link(67.0, true), 256).unwrap_err().to_string();
+    assert!(close.ends_with("would be 9.14%, and the limit is 9.10%"), "{close}");
+}
+
+#[test]
 fn risks_are_those_of_three_sigmas_and_of_the_threshold() {
     let plan = Plan::for_bits(&link(25.0, true), 1_000_000).unwrap();
     assert_close(plan.p_short(), 0.00135, 0.02);
@@ -117,9 +136,9 @@ fn requests_beyond_the_limits_are_refused() {
 #[test]
 fn trevisan_is_kept_to_the_sizes_that_it_can_afford() {
     let mut link = link(25.0, true);
-    assert!(Plan::for_bits(&link, 16_384).unwrap().round.trevisan);
-    assert!(!Plan::for_bits(&link, 16_385).unwrap().round.trevisan);
+    assert_eq!(Plan::for_bits(&link, 16_384).unwrap().round.extractor_name(), "trevisan");
+    assert_eq!(Plan::for_bits(&link, 16_385).unwrap().round.extractor_name(), "toeplitz");
     link.protocol.extractor = ExtractorChoice::Trevisan;
     let plan = Plan::for_bits(&link, 1_000_000).unwrap();
-    assert!(plan.round.trevisan && plan.round.bits <= 65_536);
+    assert!(plan.round.extractor_name() == "trevisan" && plan.round.bits <= 65_536);
 }

@@ -1,44 +1,15 @@
-//! Whole rounds in memory, on good links, bad links and a channel that garbles messages.
+//! Whole rounds in memory, on good links and bad ones.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use qkdlab_bb84::link::ExtractorChoice;
-use qkdlab_bb84::protocol::{Abort, Alice, Bob, FromAlice, FromBob, Outcome, Outgoing, Report};
-use qkdlab_bb84::{Bits, FinishedRound, Link, Pair, Plan, Seed, Violation};
+use qkdlab_bb84::protocol::{Abort, Outcome};
+use qkdlab_bb84::{FinishedRound, Link, Pair, Plan, Seed};
 
 /// Plans for `nominal`, and runs on `physical`.
 fn round(nominal: &Link, physical: &Link, bits: u64, seed: u64) -> FinishedRound {
     let plan = Plan::for_bits(nominal, bits).expect("the link is within its limit");
     Pair::new(physical, &Seed::from_number(seed)).run(&plan.round).expect("both ends are honest")
-}
-
-/// Runs a 256-bit round, letting `garble` rewrite each message. Returns both keys.
-fn garbled_round(
-    seed: u64,
-    mut garble_alice: impl FnMut(&mut FromAlice),
-    mut garble_bob: impl FnMut(&mut FromBob),
-) -> Result<(Report, [Bits; 2]), Violation> {
-    let (link, seed) = (Link::with_length_km(25.0), Seed::from_number(seed));
-    let plan = Plan::for_bits(&link, 256).expect("the link is within its limit");
-    let mut alice = Alice::new(&link, &plan.round, &seed.derive("alice", 0));
-    let mut bob = Bob::new(&link, &seed.derive("bob", 0));
-    loop {
-        let mut reply = None;
-        while let Some(outgoing) = alice.next_outgoing() {
-            reply = match outgoing {
-                Outgoing::Quantum(photons) => bob.detect(photons)?,
-                Outgoing::Classical(mut message) => {
-                    garble_alice(&mut message);
-                    bob.receive(message)?
-                }
-            };
-        }
-        let mut reply = reply.ok_or(Violation("no reply, which a driver would time out"))?;
-        garble_bob(&mut reply);
-        if let Some((report, key)) = alice.receive(reply)? {
-            return Ok((report, [key, bob.into_key()]));
-        }
-    }
 }
 
 #[test]
@@ -114,18 +85,6 @@ fn errors_that_survive_four_passes_are_caught_and_mended() {
     assert!(rounds.iter().any(|round| round.report.tag_bits > 53));
 }
 
-#[test]
-fn tags_that_never_agree_end_the_round_without_a_key() {
-    let spoil_tag = |message: &mut FromAlice| {
-        if let FromAlice::Verify { tag, .. } = message {
-            tag.flip(0);
-        }
-    };
-    let (report, keys) = garbled_round(1, spoil_tag, |_| {}).unwrap();
-    assert_eq!((report.abort, report.tag_bits), (Some(Abort::KeysDiffer), 8 * 53));
-    assert!(keys.iter().all(Bits::is_empty));
-}
-
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
@@ -148,41 +107,5 @@ proptest! {
         let round = round(&nominal, &physical, bits, seed);
         prop_assert_eq!(&round.alice_key, &round.bob_key);
         prop_assert!(round.report.abort.is_none() || round.alice_key.is_empty());
-    }
-
-    #[test]
-    fn a_wrong_parity_never_leads_to_different_keys(turn in 0..25, seed: u64) {
-        let mut turns = 0..;
-        let lie = |message: &mut FromAlice| match message {
-            FromAlice::Parities(bits) if turns.next() == Some(turn) => bits.flip(0),
-            _ => {}
-        };
-        if let Ok((_, [alice, bob])) = garbled_round(seed, lie, |_| {}) {
-            prop_assert_eq!(alice, bob);
-        }
-    }
-
-    #[test]
-    fn a_message_from_another_turn_or_round_never_causes_a_panic(
-        turn in 0..40usize,
-        source: prop::sample::Index,
-        replace_alices: bool,
-        seed in 0..3u64,
-    ) {
-        let (mut alices, mut bobs) = (Vec::new(), Vec::new());
-        garbled_round(0, |m| alices.push(m.clone()), |m| bobs.push(m.clone())).unwrap();
-        let (mut alice_turns, mut bob_turns) = (0.., 0..);
-        let result = garbled_round(
-            seed,
-            |message| if replace_alices && alice_turns.next() == Some(turn) {
-                *message = source.get(&alices).clone();
-            },
-            |message| if !replace_alices && bob_turns.next() == Some(turn) {
-                *message = source.get(&bobs).clone();
-            },
-        );
-        if let Ok((report, [key, _])) = result {
-            prop_assert_eq!(report.key_bits, key.len() as u64);
-        }
     }
 }

@@ -11,12 +11,12 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use tokio_rustls::rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned, crypto};
 
-pub type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
+pub(crate) type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
-pub struct Client(BufReader<StreamOwned<ClientConnection, TcpStream>>);
+pub(crate) struct Client(BufReader<StreamOwned<ClientConnection, TcpStream>>);
 
 #[derive(Debug)]
-pub struct Reply {
+pub(crate) struct Reply {
     pub status: u16,
     pub head: String,
     pub body: Value,
@@ -24,7 +24,7 @@ pub struct Reply {
 
 impl Client {
     /// Connects as the application `id`, given what `qkdlab status --json` prints.
-    pub fn of_sae(status: &Value, id: &str) -> Result<Self> {
+    pub(crate) fn of_sae(status: &Value, id: &str) -> Result<Self> {
         let nodes = status["nodes"].as_array().into_iter().flatten();
         let mut saes = nodes.flat_map(|node| {
             node["saes"].as_array().into_iter().flatten().map(move |sae| (node, sae))
@@ -36,7 +36,7 @@ impl Client {
     }
 
     /// `identity` is the paths of a certificate and its key.
-    pub fn connect(url: &str, ca: &str, identity: Option<(&str, &str)>) -> Result<Self> {
+    pub(crate) fn connect(url: &str, ca: &str, identity: Option<(&str, &str)>) -> Result<Self> {
         let mut roots = RootCertStore::empty();
         roots.add(CertificateDer::from_pem_file(ca)?)?;
         #[allow(deprecated, reason = "qkdlab's servers use the same provider")]
@@ -59,18 +59,18 @@ impl Client {
     }
 
     /// `path` is what follows `/api/v1/keys/`.
-    pub fn call(&mut self, method: &str, path: &str, body: &str) -> Result<Reply> {
+    pub(crate) fn call(&mut self, method: &str, path: &str, body: &str) -> Result<Reply> {
         let length = body.len();
         self.send(&format!("{method} /api/v1/keys/{path} HTTP/1.1\r\nHost: kme\r\nContent-Length: {length}\r\n\r\n{body}"))?;
         self.receive()
     }
 
-    pub fn send(&mut self, request: &str) -> Result<()> {
+    pub(crate) fn send(&mut self, request: &str) -> Result<()> {
         self.0.get_mut().write_all(request.as_bytes())?;
         Ok(self.0.get_mut().flush()?)
     }
 
-    pub fn receive(&mut self) -> Result<Reply> {
+    pub(crate) fn receive(&mut self) -> Result<Reply> {
         let mut head = String::new();
         while !head.ends_with("\r\n\r\n") {
             if self.0.read_line(&mut head)? == 0 {

@@ -1,4 +1,6 @@
 //! The protocol's messages, to and from their gRPC form.
+//!
+//! A message with no such form goes out empty, and the peer refuses it.
 
 use bb84::cascade::{Questions, Schedule};
 use bb84::extract::Extractor;
@@ -53,20 +55,13 @@ impl From<FromAlice> for pb::AliceMessage {
     fn from(message: FromAlice) -> Self {
         use alice::Kind;
         let kind = match message {
-            FromAlice::Synchronise(Synchronisation {
-                pulses,
-                period_s,
-                window_s,
-                tick_s,
-                second_basis,
-                extra_noise,
-            }) => Kind::Synchronise(alice::Synchronise {
-                pulses,
-                period_s,
-                window_s,
-                tick_s,
-                second_basis,
-                extra_noise,
+            FromAlice::Synchronise(sync) => Kind::Synchronise(alice::Synchronise {
+                pulses: sync.pulses,
+                period_s: sync.period_s,
+                window_s: sync.window_s,
+                tick_s: sync.tick_s,
+                second_basis: sync.second_basis,
+                extra_noise: sync.extra_noise,
             }),
             FromAlice::Sift { same_basis, sampled, intensities } => {
                 let [decoy, vacuum] =
@@ -93,11 +88,13 @@ impl From<FromAlice> for pb::AliceMessage {
                     Extractor::Trevisan { output_bits, min_entropy } => {
                         (output_bits, Some(min_entropy))
                     }
+                    _ => return Self::default(),
                 };
                 let output_bits = output_bits as u32;
                 Kind::Amplify(alice::Amplify { output_bits, min_entropy, seed: encode(&seed) })
             }
             FromAlice::Stop => Kind::Stop(Empty {}),
+            _ => return Self::default(),
         };
         Self { kind: Some(kind) }
     }
@@ -110,21 +107,16 @@ impl TryFrom<pb::AliceMessage> for FromAlice {
         use alice::Kind;
         Ok(match message.kind.ok_or(INCOMPLETE)? {
             Kind::Open(_) => return Err(INCOMPLETE),
-            Kind::Synchronise(alice::Synchronise {
-                pulses,
-                period_s,
-                window_s,
-                tick_s,
-                second_basis,
-                extra_noise,
-            }) => Self::Synchronise(Synchronisation {
-                pulses,
-                period_s,
-                window_s,
-                tick_s,
-                second_basis,
-                extra_noise,
-            }),
+            Kind::Synchronise(sent) => {
+                let mut sync = Synchronisation::default();
+                sync.pulses = sent.pulses;
+                sync.period_s = sent.period_s;
+                sync.window_s = sent.window_s;
+                sync.tick_s = sent.tick_s;
+                sync.second_basis = sent.second_basis;
+                sync.extra_noise = sent.extra_noise;
+                Self::Synchronise(sync)
+            }
             Kind::Sift(alice::Sift { same_basis, sampled, decoy, vacuum }) => {
                 let intensities =
                     if decoy.is_some() { Some([decode(decoy)?, decode(vacuum)?]) } else { None };
@@ -176,6 +168,7 @@ impl From<FromBob> for pb::BobMessage {
             FromBob::Corrected => Kind::Corrected(Empty {}),
             FromBob::Verified => Kind::Verified(Empty {}),
             FromBob::Finished => Kind::Finished(Empty {}),
+            _ => return Self::default(),
         };
         Self { kind: Some(kind) }
     }

@@ -5,18 +5,36 @@ use bb84::protocol::{Abort, Report};
 
 use crate::pb::{RoundReport, round_report};
 
+/// Every reason to abort, with its gRPC form.
+const ABORTS: [(Abort, round_report::Abort); 5] = [
+    (Abort::ErrorRate, round_report::Abort::ErrorRate),
+    (Abort::KeysDiffer, round_report::Abort::KeysDiffer),
+    (Abort::TooFewBits, round_report::Abort::TooFewBits),
+    (Abort::LeakBudget, round_report::Abort::LeakBudget),
+    (Abort::DecoyCounts, round_report::Abort::DecoyCounts),
+];
+
 /// Writes both conversions from one list of the fields that need no change.
 macro_rules! convert_reports {
     ($($field:ident),* $(,)?) => {
         impl From<&Report> for RoundReport {
             fn from(report: &Report) -> Self {
-                Self { abort: encode_abort(report.abort).into(), decoy: report.decoy.map(encode_decoy), $($field: report.$field),* }
+                let abort = ABORTS.iter().find(|pair| Some(pair.0) == report.abort);
+                Self {
+                    abort: abort.map_or(round_report::Abort::None, |pair| pair.1).into(),
+                    decoy: report.decoy.map(encode_decoy),
+                    $($field: report.$field),*
+                }
             }
         }
 
         impl From<&RoundReport> for Report {
-            fn from(report: &RoundReport) -> Self {
-                Self { abort: decode_abort(report.abort()), decoy: report.decoy.as_ref().and_then(decode_decoy), $($field: report.$field),* }
+            fn from(sent: &RoundReport) -> Self {
+                let mut report = Self::default();
+                report.abort = ABORTS.iter().find(|pair| pair.1 == sent.abort()).map(|pair| pair.0);
+                report.decoy = sent.decoy.as_ref().and_then(decode_decoy);
+                $(report.$field = sent.$field;)*
+                report
             }
         }
     };
@@ -27,28 +45,6 @@ convert_reports! {
     extra_noise, qber, leaked_bits, leak_budget_bits, tag_bits, round_trips, key_bits, emulated_s,
     planned_pulses, planned_sifted_bits, planned_qber, epsilon, tolerated_errors, phase_error,
     eve_known_bits, single_photon_bound, single_photon_bits,
-}
-
-fn encode_abort(abort: Option<Abort>) -> round_report::Abort {
-    match abort {
-        None => round_report::Abort::None,
-        Some(Abort::ErrorRate) => round_report::Abort::ErrorRate,
-        Some(Abort::KeysDiffer) => round_report::Abort::KeysDiffer,
-        Some(Abort::TooFewBits) => round_report::Abort::TooFewBits,
-        Some(Abort::LeakBudget) => round_report::Abort::LeakBudget,
-        Some(Abort::DecoyCounts) => round_report::Abort::DecoyCounts,
-    }
-}
-
-fn decode_abort(abort: round_report::Abort) -> Option<Abort> {
-    match abort {
-        round_report::Abort::None => None,
-        round_report::Abort::ErrorRate => Some(Abort::ErrorRate),
-        round_report::Abort::KeysDiffer => Some(Abort::KeysDiffer),
-        round_report::Abort::TooFewBits => Some(Abort::TooFewBits),
-        round_report::Abort::LeakBudget => Some(Abort::LeakBudget),
-        round_report::Abort::DecoyCounts => Some(Abort::DecoyCounts),
-    }
 }
 
 fn encode_decoy((mix, counts): (Mix, Counts)) -> round_report::Decoy {

@@ -142,7 +142,7 @@ async fn accept(
         }
         match accepted {
             Ok((socket, _)) => {
-                handshakes.push_back(tokio::spawn(shake(socket, tls.clone(), ready.clone())))
+                handshakes.push_back(tokio::spawn(shake(socket, tls.clone(), ready.clone())));
             }
             Err(cause) => {
                 // Most likely there are no file descriptors left, so do not spin.

@@ -35,9 +35,10 @@ impl Figures {
         let folder = figures::Folder::create(&self.out)?;
         let drawn = figures::draw_all(settings, &root_seed(self.seed))?;
         let files = folder.write(&drawn, "Figures from fresh runs", &self.provenance())?;
-        match self.json {
-            true => report::print_json(&json!({ "files": files })),
-            false => report::print(|out| files.iter().try_for_each(|file| writeln!(out, "{file}"))),
+        if self.json {
+            report::print_json(&json!({ "files": files }))
+        } else {
+            report::print(|out| files.iter().try_for_each(|file| writeln!(out, "{file}")))
         }
     }
 

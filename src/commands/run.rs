@@ -47,9 +47,10 @@ impl Run {
             )?));
             return run.print(&topology, *json);
         }
-        let requests = match follows_file && (workload.is_some() || !topology.requests.is_empty()) {
-            true => topology.requests.clone(),
-            false => vec![key.request(&topology, count.unwrap_or(1))?],
+        let requests = if follows_file && (workload.is_some() || !topology.requests.is_empty()) {
+            topology.requests.clone()
+        } else {
+            vec![key.request(&topology, count.unwrap_or(1))?]
         };
 
         let (mut processes, manner) = (Processes::new(Launcher::Run), self.requests.manner());

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use bb84::Plan;
-use bb84::plan::Rule;
+
 use config::Settings;
 use statrs::distribution::{ContinuousCDF, Normal};
 
@@ -59,7 +59,7 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
 /// The paper's Gaussian predictions for the key rate, the error rate and the success.
 fn theory(settings: &Settings) -> Option<[Summary; 3]> {
     let round = Plan::for_pulses(&settings.link, PULSES).ok()?.round;
-    let Rule::Asymptotic(length) = round.rule else { return None };
+    let secret_fraction = round.secret_fraction()?;
     let (p_sift, p_flip) = (round.model.p_sift, round.model.p_flip);
     let (sifted, share) = (round.expected_sifted_bits(), settings.link.protocol.sample_fraction);
 
@@ -67,7 +67,7 @@ fn theory(settings: &Settings) -> Option<[Summary; 3]> {
     let success = Normal::standard().cdf((settings.link.protocol.abort_qber - p_flip) / qber_sd);
     let key = round.expected_key_bits() as f64;
     let raw_sd = (1.0 - share) * (sifted * (1.0 - p_sift)).sqrt();
-    let key_sd = if key > 0.0 { length.secret_fraction() * raw_sd } else { 0.0 };
+    let key_sd = if key > 0.0 { secret_fraction * raw_sd } else { 0.0 };
     let rate_sd = (success * key_sd.powi(2) + success * (1.0 - success) * key.powi(2)).sqrt();
     Some([
         Summary { mean: success * key / PULSES as f64, sd: rate_sd / PULSES as f64 },

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 use bb84::link::Security;
 use bb84::plan::decoy::Mix;
-use bb84::plan::{FiniteKey, Rule};
+
 use bb84::{Link, Plan, PlanError};
 use serde::Serialize;
 
@@ -78,9 +78,9 @@ impl LinkPlan {
             pulses: plan.pulses(),
             rounds: plan.rounds,
             sifted_bits: plan.rounds * sifted_bits,
-            sample_bits: plan.rounds * round.sampling.sample_bits(sifted_bits),
+            sample_bits: plan.rounds * round.expected_sample_bits(),
             extra_noise: round.extra_noise,
-            extractor: if round.trevisan { "trevisan" } else { "toeplitz" },
+            extractor: round.extractor_name(),
             p_loss: model.p_loss,
             p_dark: model.p_dark,
             p_depolarize: model.p_depolarize,
@@ -100,16 +100,12 @@ impl LinkPlan {
             epsilon: plan.rounds as f64 * round.epsilon,
             asymptotic_pulses: pulses_under(Security::Asymptotic),
             finite_key_pulses: pulses_under(Security::FiniteKey),
-            finite_key: match round.rule {
-                Rule::FiniteKey(FiniteKey {
-                    raw_bits,
-                    tolerated_errors,
-                    phase_error,
-                    leak_budget_bits,
-                    ..
-                }) => Some(Terms { raw_bits, tolerated_errors, phase_error, leak_budget_bits }),
-                _ => None,
-            },
+            finite_key: round.finite_key().map(|terms| Terms {
+                raw_bits: terms.raw_bits,
+                tolerated_errors: terms.tolerated_errors,
+                phase_error: terms.phase_error,
+                leak_budget_bits: terms.leak_budget_bits,
+            }),
         })
     }
 

@@ -147,9 +147,10 @@ impl LabStatus {
     }
 
     pub(crate) fn print_link(&self, link: usize, json: bool) -> Result<()> {
-        match json {
-            true => super::print_json(&self.links[link]),
-            false => super::print(|out| write_links(out, &self.links[link..=link])),
+        if json {
+            super::print_json(&self.links[link])
+        } else {
+            super::print(|out| write_links(out, &self.links[link..=link]))
         }
     }
 

@@ -22,9 +22,10 @@ impl SweepWriter {
     pub(crate) fn new<'a>(settings: impl Iterator<Item = &'a str>, json: bool) -> Result<Self> {
         let columns = proto::round_field_names().chain(settings.map(str::to_owned)).collect();
         let mut writer = Self { out: io::stdout().lock(), columns, json, rows: 0 };
-        match json {
-            true => write!(writer.out, r#"{{"rounds": ["#)?,
-            false => writer.out.write_all(&csv_line(&writer.columns)?)?,
+        if json {
+            write!(writer.out, r#"{{"rounds": ["#)?;
+        } else {
+            writer.out.write_all(&csv_line(&writer.columns)?)?;
         }
         Ok(writer)
     }

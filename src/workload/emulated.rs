@@ -94,7 +94,7 @@ impl Network {
             }
             Step::Fault(&Fault::Restore(link)) => self.links[link].is_cut = false,
             Step::Fault(Fault::Set(link, changes)) => {
-                self.links[*link].physical = self.links[*link].physical.with(changes)?
+                self.links[*link].physical = self.links[*link].physical.with(changes)?;
             }
             Step::Fault(&Fault::Crash(node)) if self.crashed.insert(node) => {
                 for link in self.links_of(node) {
@@ -185,9 +185,12 @@ impl Network {
     /// Claims key along the quickest route. If a link is too busy, claims none and notes that.
     fn claim_route(&mut self, waiting: &mut Waiting) -> Result<(), Kind> {
         let Request { from, to, bits, .. } = waiting.request;
-        let view = |link: usize| match waiting.setbacks.iter().any(|setback| setback.0 == link) {
-            true => LinkView::Down(String::new()),
-            false => self.links[link].view(),
+        let view = |link: usize| {
+            if waiting.setbacks.iter().any(|setback| setback.0 == link) {
+                LinkView::Down(String::new())
+            } else {
+                self.links[link].view()
+            }
         };
         let route = self.router.quickest([from, to], bits, view).map_err(|cause| match waiting
             .setbacks

@@ -53,9 +53,10 @@ impl EmulatedLink {
     }
 
     pub(super) fn view(&self) -> LinkView {
-        match self.is_whole() && !self.is_compromised {
-            true => LinkView::Up { stored_bits: self.manager.spare_bits() },
-            false => LinkView::Down(String::new()),
+        if self.is_whole() && !self.is_compromised {
+            LinkView::Up { stored_bits: self.manager.spare_bits() }
+        } else {
+            LinkView::Down(String::new())
         }
     }
 

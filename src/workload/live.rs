@@ -66,7 +66,7 @@ pub(crate) async fn play(
             Fault::Set(link, settings) => change(*link, None, settings).await?,
             Fault::Crash(node) => processes.crash(&lab.topology.nodes[*node].name).await?,
             Fault::Start(node) => {
-                processes.start_again(lab, &lab.topology.nodes[*node].name).await?
+                processes.start_again(lab, &lab.topology.nodes[*node].name).await?;
             }
         }
     }

@@ -9,9 +9,12 @@ use crate::support::{Sandbox, eventually, list, text};
 
 fn files_named(dir: &Path, name: &str) -> Vec<String> {
     let entries = dir.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let found = entries.flat_map(|path| match path.is_dir() {
-        true => files_named(&path, name),
-        false => Vec::from_iter(path.ends_with(name).then(|| path.display().to_string())),
+    let found = entries.flat_map(|path| {
+        if path.is_dir() {
+            files_named(&path, name)
+        } else {
+            Vec::from_iter(path.ends_with(name).then(|| path.display().to_string()))
+        }
     });
     found.collect()
 }

@@ -28,7 +28,7 @@ fn note_flags(sandbox: &Sandbox, command: &str, found: &mut BTreeSet<String>) {
         for name in lines.filter_map(|line| line.trim().split("  ").next()) {
             match heading {
                 "Commands:" if name != "help" => {
-                    note_flags(sandbox, &format!("{command} {name}"), found)
+                    note_flags(sandbox, &format!("{command} {name}"), found);
                 }
                 "Options:" | "Arguments:"
                     if !name.contains("--help") && !name.contains("--log") =>

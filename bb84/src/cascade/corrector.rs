@@ -93,7 +93,7 @@ impl Corrector {
     }
 
     /// Schedules more passes, for when a comparison shows that errors remain.
-    pub fn try_harder(&mut self) -> Result<(), Violation> {
+    pub(crate) fn try_harder(&mut self) -> Result<(), Violation> {
         // The errors found are a better guide than a sample that proved too hopeful.
         let found: u32 = self.corrected.iter().map(|row| row.count_ones()).sum();
         let error_rate =

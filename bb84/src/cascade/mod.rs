@@ -27,6 +27,7 @@ const POSITION_BITS: u32 = 26;
 
 /// Everything that Bob can ask before he needs an answer.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Questions {
     /// Starts a pass, and asks for the parity at the end of each of its blocks.
     NewPass {

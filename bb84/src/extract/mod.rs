@@ -11,6 +11,7 @@ use trevisan::Trevisan;
 
 /// A seeded extractor, with the length of its output.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub enum Extractor {
     /// Multiplication by a random Toeplitz matrix. It is two-universal, so it also makes the
     /// tags that verify a key.

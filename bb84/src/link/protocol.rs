@@ -98,6 +98,7 @@ pub enum ExtractorChoice {
 
 /// Which variant of Cascade corrects the errors.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Reconciliation {
     /// Brassard and Salvail's, as in the paper.
     Original,
@@ -107,6 +108,7 @@ pub enum Reconciliation {
 
 /// The argument for a key's length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Security {
     /// The paper's, which holds for endless keys and a channel as modelled.
     Asymptotic,
@@ -116,6 +118,7 @@ pub enum Security {
 
 /// Where the planner's rates come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Planning {
     /// The link's description.
     Nominal,

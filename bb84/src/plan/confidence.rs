@@ -25,9 +25,13 @@ impl Confidence {
     /// The pulses that give at least `bits`, at a chance of `p_sift` each. The binomial's lower
     /// tail is thinner than the Gaussian's used here.
     pub(super) fn pulses_for(&self, bits: f64, p_sift: f64) -> f64 {
-        let margin = sigmas(self.short) * (1.0 - p_sift).sqrt();
-        (margin + (margin * margin + 4.0 * bits).sqrt()).powi(2) / 4.0 / p_sift
+        sifted_to_be_sure_of(bits, sigmas(self.short) * (1.0 - p_sift).sqrt()) / p_sift
     }
+}
+
+/// The mean number n of sifted bits for which n − `margin`·√n is `bits`.
+pub(super) fn sifted_to_be_sure_of(bits: f64, margin: f64) -> f64 {
+    (margin + (margin * margin + 4.0 * bits).sqrt()).powi(2) / 4.0
 }
 
 /// The number of deviations that a Gaussian exceeds with this chance.

@@ -1,8 +1,15 @@
 //! Why a plan can be impossible.
 
-use super::{MAX_KEY_BITS, MAX_PULSES, MAX_ROUNDS, MAX_SIFTED_BITS, highest_error_rate, limit_km};
+use super::limits::MAX_TREVISAN_BITS;
+use super::{
+    MAX_KEY_BITS, MAX_PULSES, MAX_ROUNDS, MAX_SIFTED_BITS, highest_error_rate, limit_km, makes_key,
+};
 use crate::extract::trevisan;
+use crate::link::Protocol;
 use crate::{Link, Model};
+
+/// No relay helps a link that cannot reach this far.
+const SHORTEST_KM: f64 = 0.1;
 
 /// Why no plan gives the key. [`PlanError::help`] says what to do about it.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -12,11 +19,8 @@ pub enum PlanError {
     #[error("a key has from 1 to {MAX_KEY_BITS} bits, not {0}")]
     KeySize(u64),
     /// The link is past its limit distance.
-    #[error(
-        "at {length_km} km the error rate would be {:.1}%, and the limit is {:.1}%",
-        100.0 * p_flip,
-        100.0 * highest
-    )]
+    #[error("at {length_km} km {}", compare_rates(*p_flip, *highest))]
+    #[non_exhaustive]
     PastLimit {
         /// The link's length.
         length_km: f64,
@@ -26,14 +30,19 @@ pub enum PlanError {
         highest: f64,
         /// The longest link that these devices allow.
         limit_km: f64,
+        /// The change of a setting that would help most.
+        cure: &'static str,
     },
     /// The link is past the distance at which decoy states prove any key.
     #[error("at {length_km} km no round within the limits proves enough single photons for a key")]
+    #[non_exhaustive]
     PastDecoyLimit {
         /// The link's length.
         length_km: f64,
         /// The longest link that these devices allow.
         limit_km: f64,
+        /// The change of a setting that would help most.
+        cure: &'static str,
     },
     /// The windows of successive pulses overlap.
     #[error("the detection window ({window_s:.3e} s) is wider than the period ({period_s:.3e} s)")]
@@ -51,6 +60,7 @@ pub enum PlanError {
     TooMuchNoise(f64),
     /// Even the smallest round is over the limit.
     #[error("a round would sift {sifted_bits} bits, and the limit is {MAX_SIFTED_BITS}")]
+    #[non_exhaustive]
     RoundTooLarge {
         /// The sifted bits of that round.
         sifted_bits: u64,
@@ -69,8 +79,8 @@ pub enum PlanError {
     TooManyBlocks(u64),
     /// The round is outside what the Trevisan extractor handles.
     #[error(
-        "the Trevisan extractor takes rounds of up to {} key bits, with an error of {:e} or more",
-        trevisan::MAX_OUTPUT_BITS / 2,
+        "the Trevisan extractor takes rounds of up to {MAX_TREVISAN_BITS} key bits, \
+         with an error of {:e} or more",
         trevisan::MIN_ERROR
     )]
     BeyondTrevisan,
@@ -78,36 +88,35 @@ pub enum PlanError {
 
 impl PlanError {
     pub(super) fn past_limit(link: &Link, model: &Model) -> Self {
-        let (length_km, limit_km) = (link.length_km, limit_km(link).unwrap_or(0.0));
+        let length_km = link.length_km;
+        let limit_km = limit_km(link).unwrap_or(0.0);
+        let cure = cure(link);
         if link.is_decoy() {
-            return Self::PastDecoyLimit { length_km, limit_km };
+            return Self::PastDecoyLimit { length_km, limit_km, cure };
         }
-        Self::PastLimit {
-            length_km,
-            p_flip: model.p_flip,
-            highest: highest_error_rate(link, model),
-            limit_km,
-        }
+        let highest = highest_error_rate(link, model);
+        Self::PastLimit { length_km, p_flip: model.p_flip, highest, limit_km, cure }
     }
 
     /// Whether a shorter link with the same devices would do.
     pub fn is_too_long(&self) -> bool {
-        matches!(self, Self::PastLimit { limit_km, .. } | Self::PastDecoyLimit { limit_km, .. } if *limit_km > 0.0)
+        match self {
+            Self::PastLimit { limit_km, .. } | Self::PastDecoyLimit { limit_km, .. } => {
+                *limit_km >= SHORTEST_KM
+            }
+            _ => false,
+        }
     }
 
     /// What the user can change to make the plan possible.
     pub fn help(&self) -> String {
         match self {
-            Self::PastLimit { limit_km, .. } | Self::PastDecoyLimit { limit_km, .. }
-                if self.is_too_long() =>
-            {
-                return format!(
-                    "with these devices a link can reach {limit_km:.1} km; \
-                     add a relay, or lower detector.dark_count_hz"
-                );
-            }
-            Self::PastLimit { .. } | Self::PastDecoyLimit { .. } => {
-                "these devices make no key at any length; check their efficiency and misalignment"
+            Self::PastLimit { limit_km, cure, .. } | Self::PastDecoyLimit { limit_km, cure, .. } => {
+                return if self.is_too_long() {
+                    format!("with these devices a link can reach {limit_km:.1} km; add a relay, or {cure}")
+                } else {
+                    format!("these devices make no key at any useful length; {cure}")
+                };
             }
             Self::KeySize(_) => "ask for a length in that range, or for several keys",
             Self::WindowTooWide { .. } => "lower source.rate_hz, or set a smaller fiber.jitter_ps",
@@ -124,4 +133,41 @@ impl PlanError {
         }
         .to_owned()
     }
+}
+
+/// The change that does most for a link that is past its limit.
+fn cure(link: &Link) -> &'static str {
+    type Remedy = (&'static str, fn(&mut Link));
+    const SETTINGS: [Remedy; 2] = [
+        ("raise protocol.abort_qber", |link| {
+            link.protocol.abort_qber = Protocol::default().abort_qber;
+        }),
+        ("lower fiber.extra_loss_db", |link| link.fiber.extra_loss_db = 0.0),
+    ];
+    const NOISES: [Remedy; 4] = [
+        ("lower detector.dark_count_hz", |link| link.detector.dark_count_hz = 0.0),
+        ("lower fiber.depolarization_hz", |link| link.fiber.depolarization_hz = 0.0),
+        ("lower detector.misalignment", |link| link.detector.misalignment = 0.0),
+        ("lower detector.afterpulse", |link| link.detector.afterpulse = 0.0),
+    ];
+    let after = |remedy: &Remedy| {
+        let mut link = link.clone();
+        remedy.1(&mut link);
+        link
+    };
+    if link.survival() == 0.0 {
+        return "raise source.efficiency and detector.efficiency, or lower the fiber's loss";
+    }
+    let p_flip = |remedy: &Remedy| Model::of(&after(remedy)).p_flip;
+    let enough = SETTINGS.into_iter().find(|remedy| makes_key(&after(remedy)));
+    let loudest = NOISES.into_iter().min_by(|a, b| p_flip(a).total_cmp(&p_flip(b)));
+    enough.or(loudest).map_or("", |remedy| remedy.0)
+}
+
+/// Both rates, with enough digits to tell them apart.
+fn compare_rates(p_flip: f64, highest: f64) -> String {
+    let percent = |rate: f64, digits: usize| format!("{:.digits$}%", 100.0 * rate);
+    let digits = (1..4).find(|&digits| percent(p_flip, digits) != percent(highest, digits));
+    let [p_flip, highest] = [p_flip, highest].map(|rate| percent(rate, digits.unwrap_or(4)));
+    format!("the error rate would be {p_flip}, and the limit is {highest}")
 }

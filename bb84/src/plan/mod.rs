@@ -7,33 +7,33 @@ mod confidence;
 pub mod decoy;
 mod error;
 mod finite;
+mod limits;
+mod risk;
 mod round;
+mod sampling;
 mod search;
 
-use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::LazyLock;
+
+use quick_cache::sync::Cache;
 
 pub use adaptive::Planner;
-pub use asymptotic::LengthRule;
+use asymptotic::LengthRule;
 pub use error::PlanError;
-pub use finite::{Bound, FiniteKey};
+pub use finite::FiniteKey;
+pub use limits::{MAX_KEY_BITS, MAX_PULSES};
+pub(crate) use limits::{MAX_ROUNDS, MAX_SIFTED_BITS};
+pub use round::RoundPlan;
+use round::Rule;
 pub(crate) use round::Verdict;
-pub use round::{Blocks, RoundPlan, Rule, Sampling};
+use sampling::Blocks;
+pub(crate) use sampling::Sampling;
 
-use crate::extract::trevisan;
 use crate::link::Security;
 use crate::{Link, Model};
-use binomial::Binomial;
+use limits::{check_round, load};
 use search::last_where;
 
-/// The longest key that can be asked for.
-pub const MAX_KEY_BITS: u64 = 1 << 27;
-/// The most pulses that one link sends for one key.
-pub const MAX_PULSES: u64 = 10_000_000_000_000;
-/// The most rounds for one key, and the most blocks planned for one round.
-pub(crate) const MAX_ROUNDS: u64 = 10_000;
-/// The most sifted bits that one round plans for.
-pub(crate) const MAX_SIFTED_BITS: u64 = 1 << 23;
 const MAX_CACHED_PLANS: usize = 256;
 /// A link that still works at this length is taken to have no limit.
 const FURTHEST_KM: f64 = 100_000.0;
@@ -51,23 +51,15 @@ pub struct Plan {
 impl Plan {
     /// The fewest pulses that give `bits` of key with the link's stated confidence.
     pub fn for_bits(link: &Link, bits: u64) -> Result<Self, PlanError> {
+        let search = || Self::for_belief(link, &Belief::nominal(link)?, bits);
         if link.security() == Security::Asymptotic {
-            return Self::for_belief(link, &Belief::nominal(link)?, bits);
+            return search();
         }
         // A finite key takes a search, and a link asks for the same few lengths again and again.
-        static CACHE: Mutex<BTreeMap<String, Plan>> = Mutex::new(BTreeMap::new());
-        let (key, cache) =
-            (format!("{bits} {link:?}"), || CACHE.lock().unwrap_or_else(PoisonError::into_inner));
-        if let Some(plan) = cache().get(&key) {
-            return Ok(plan.clone());
-        }
-        let plan = Self::for_belief(link, &Belief::nominal(link)?, bits)?;
-        let mut cache = cache();
-        if cache.len() >= MAX_CACHED_PLANS {
-            cache.clear();
-        }
-        cache.insert(key, plan.clone());
-        Ok(plan)
+        static CACHE: LazyLock<Cache<(u64, String), Plan>> =
+            LazyLock::new(|| Cache::new(MAX_CACHED_PLANS));
+        // Floats cannot be hashed, but their text is exact.
+        CACHE.get_or_insert_with(&(bits, format!("{link:?}")), search)
     }
 
     /// A given number of pulses.
@@ -124,68 +116,18 @@ impl Plan {
     pub fn emulated_s(&self) -> f64 {
         self.pulses() as f64 * self.round.model.period_s
     }
-
-    /// The chance that a round sifts too few bits for its length, as an exact binomial tail.
-    pub fn p_short(&self) -> f64 {
-        let round = &self.round;
-        if round.blocks.is_some() || matches!(round.rule, Rule::Decoy(_)) {
-            return 0.0;
-        }
-        let is_short = |sifted| round.key_bits_from_sifted(sifted) < round.bits.max(1);
-        self.sifted().masses().filter(|&(sifted, _)| is_short(sifted)).fold(0.0, |p, m| p + m.1)
-    }
-
-    /// The chance that a round's sample has too many errors, as an exact binomial tail, plus the
-    /// chance allowed for a leak over its budget where that is enforced. For a decoy round it is
-    /// the chance that the plan allows for all causes together.
-    pub fn p_abort(&self) -> f64 {
-        let round = &self.round;
-        let (error_rate, p_over_budget) = match &round.rule {
-            Rule::Asymptotic(rule) => (rule.error_rate, 0.0),
-            Rule::FiniteKey(rule) => (round.model.p_flip, rule.p_over_budget),
-            Rule::Decoy(rule) => return rule.p_abort,
-        };
-        let abort_chance = |sample: u64| {
-            let passes = |errors| !round.has_too_many_errors(errors, sample);
-            let tolerated = last_where(0, sample + 1, passes);
-            Binomial::new(sample, error_rate).above(tolerated)
-        };
-        // Neighbouring counts of sifted bits mostly share a sample size.
-        let (mut total, mut known) = (p_over_budget, (0, 0.0));
-        for (sifted, mass) in self.sifted().masses() {
-            let sample = round.sampling.sample_bits(sifted);
-            if sample != known.0 {
-                known = (sample, abort_chance(sample));
-            }
-            total += mass * known.1;
-        }
-        total.min(1.0)
-    }
-
-    fn sifted(&self) -> Binomial {
-        Binomial::new(self.round.expected_pulses(), self.round.model.p_sift)
-    }
-
-    fn within_limits(self) -> Result<Self, PlanError> {
-        if self.pulses() > MAX_PULSES {
-            Err(PlanError::TooManyPulses(self.pulses()))
-        } else if self.rounds > MAX_ROUNDS {
-            Err(PlanError::TooManyRounds(self.rounds))
-        } else {
-            Ok(self)
-        }
-    }
 }
 
 /// The longest fiber on which these devices make key (d_lim), or `None` if there is no limit.
 pub fn limit_km(link: &Link) -> Option<f64> {
     const STEPS_PER_KM: f64 = 1e4;
-    let works = |steps: u64| {
-        let link = link.at_length_km(steps as f64 / STEPS_PER_KM);
-        Belief::nominal(&link).is_ok_and(|belief| sizer(&link, &belief).is_some())
-    };
+    let works = |steps: u64| makes_key(&link.at_length_km(steps as f64 / STEPS_PER_KM));
     let furthest = (FURTHEST_KM * STEPS_PER_KM) as u64;
     (!works(furthest)).then(|| last_where(0, furthest, works) as f64 / STEPS_PER_KM)
+}
+
+fn makes_key(link: &Link) -> bool {
+    Belief::nominal(link).is_ok_and(|belief| sizer(link, &belief).is_some())
 }
 
 /// What the planner takes a link to do.
@@ -233,35 +175,5 @@ fn highest_error_rate(link: &Link, model: &Model) -> f64 {
     match link.security() {
         Security::Asymptotic => asymptotic::highest_error_rate(link),
         Security::FiniteKey => finite::highest_error_rate(link, model),
-    }
-}
-
-/// How many times over its limits a round is.
-fn load(round: &RoundPlan) -> f64 {
-    let key = if round.trevisan { round.expected_key_bits() } else { 0 };
-    let blocks = round.blocks.map_or(0, |blocks| blocks.expected);
-    let loads = [
-        round.expected_sifted_bits() / MAX_SIFTED_BITS as f64,
-        key as f64 / (trevisan::MAX_OUTPUT_BITS / 2) as f64,
-        blocks as f64 / MAX_ROUNDS as f64,
-    ];
-    loads.into_iter().fold(0.0, f64::max)
-}
-
-fn check_round(round: &RoundPlan) -> Result<(), PlanError> {
-    let sifted = round.expected_sifted_bits();
-    if round.expected_pulses() > MAX_PULSES {
-        Err(PlanError::TooManyPulses(round.expected_pulses()))
-    } else if sifted > MAX_SIFTED_BITS as f64 {
-        Err(PlanError::RoundTooLarge { sifted_bits: sifted as u64 })
-    } else if let Some(blocks) = round.blocks.filter(|blocks| blocks.expected > MAX_ROUNDS) {
-        Err(PlanError::TooManyBlocks(blocks.expected))
-    } else if round.trevisan
-        && (round.expected_key_bits() > trevisan::MAX_OUTPUT_BITS as u64 / 2
-            || matches!(round.rule, Rule::Asymptotic(rule) if rule.extractor_error < trevisan::MIN_ERROR))
-    {
-        Err(PlanError::BeyondTrevisan)
-    } else {
-        Ok(())
     }
 }

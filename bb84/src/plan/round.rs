@@ -1,9 +1,10 @@
 //! What is fixed before a round starts.
 
 use super::decoy::{Decoy, Mix};
-use super::{FiniteKey, LengthRule};
+use super::{Blocks, FiniteKey, LengthRule, Sampling};
 use crate::Model;
 use crate::cascade::Schedule;
+use crate::extract::{Extractor, trevisan};
 use crate::link::{Link, Reconciliation};
 use crate::protocol::{Abort, MAX_COMPARISONS, Report};
 
@@ -19,19 +20,19 @@ pub struct RoundPlan {
     /// The pulses in one burst (N).
     pub pulses: u64,
     /// Set for the block-based method, which repeats the burst.
-    pub blocks: Option<Blocks>,
+    pub(crate) blocks: Option<Blocks>,
     /// How many sifted bits go to the error estimate.
-    pub sampling: Sampling,
+    pub(crate) sampling: Sampling,
     /// The chance that Bob flips a sifted bit on purpose (P_extra).
     pub extra_noise: f64,
     /// When the round aborts, and how long its key is otherwise.
-    pub rule: Rule,
-    /// Whether the extractor is Trevisan's rather than Toeplitz hashing.
-    pub trevisan: bool,
+    pub(crate) rule: Rule,
+    /// What amplifies its privacy.
+    pub(super) amplifier: Amplifier,
     /// The link as the planner took it to be.
     pub model: Model,
     /// The length of a verification tag: ⌈log₂(R / ε_cor)⌉, for up to R comparisons.
-    pub tag_bits: usize,
+    pub(crate) tag_bits: usize,
     /// The key's claimed distance from ideal.
     pub epsilon: f64,
     pub(super) reconciliation: Reconciliation,
@@ -39,14 +40,21 @@ pub struct RoundPlan {
 
 /// A security argument, as the rule that it gives.
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub enum Rule {
+pub(crate) enum Rule {
     /// The paper's: the length follows the number of raw bits.
     Asymptotic(LengthRule),
     /// Tomamichel and Leverrier's: the planned length or nothing.
     FiniteKey(FiniteKey),
     /// Lim et al.'s: the planned length, if the counts at each intensity support it.
     Decoy(Decoy),
+}
+
+/// An extractor, before the length of its output is known.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Amplifier {
+    Toeplitz,
+    /// It needs the min-entropy of its input, which this rule gives.
+    Trevisan(LengthRule),
 }
 
 /// What a round's counts allow.
@@ -82,7 +90,7 @@ impl RoundPlan {
             sampling,
             extra_noise: 0.0,
             rule,
-            trevisan: false,
+            amplifier: Amplifier::Toeplitz,
             model: *model,
             tag_bits: tag_bits(link),
             epsilon: secrecy + protocol.correctness_error,
@@ -98,6 +106,11 @@ impl RoundPlan {
     /// The mean number of sifted bits: N·p.
     pub fn expected_sifted_bits(&self) -> f64 {
         self.expected_pulses() as f64 * self.model.p_sift
+    }
+
+    /// The sample that the mean number of sifted bits gives.
+    pub fn expected_sample_bits(&self) -> u64 {
+        self.sampling.sample_bits(self.expected_sifted_bits().round() as u64)
     }
 
     /// The key that the mean number of sifted bits gives.
@@ -137,6 +150,36 @@ impl RoundPlan {
     /// What a decoy source is to send.
     pub fn mix(&self) -> Option<Mix> {
         if let Rule::Decoy(rule) = self.rule { Some(rule.mix) } else { None }
+    }
+
+    /// The terms of a finite key from single photons.
+    pub fn finite_key(&self) -> Option<FiniteKey> {
+        if let Rule::FiniteKey(terms) = self.rule { Some(terms) } else { None }
+    }
+
+    /// Under the paper's rule, the min-entropy of one raw bit after Cascade.
+    pub fn secret_fraction(&self) -> Option<f64> {
+        if let Rule::Asymptotic(rule) = self.rule { Some(rule.secret_fraction()) } else { None }
+    }
+
+    /// The extractor's name in reports.
+    pub fn extractor_name(&self) -> &'static str {
+        match self.amplifier {
+            Amplifier::Toeplitz => "toeplitz",
+            Amplifier::Trevisan(_) => "trevisan",
+        }
+    }
+
+    /// The extractor for a key of `key_bits`, or for as much of it as that can give.
+    pub(crate) fn extractor(&self, key_bits: u64) -> Extractor {
+        match self.amplifier {
+            Amplifier::Toeplitz => Extractor::Toeplitz { output_bits: key_bits as usize },
+            Amplifier::Trevisan(rule) => {
+                let output_bits = (key_bits as usize).min(trevisan::MAX_OUTPUT_BITS);
+                let min_entropy = rule.entropy_for(output_bits as u64);
+                Extractor::Trevisan { output_bits, min_entropy }
+            }
+        }
     }
 
     /// The leak that the round must stay within, if the rule enforces one.
@@ -200,55 +243,4 @@ impl RoundPlan {
 
 pub(super) fn tag_bits(link: &Link) -> usize {
     (MAX_COMPARISONS as f64 / link.protocol.correctness_error).log2().ceil() as usize
-}
-
-/// The block-based method: bursts are repeated until there are enough raw bits.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Blocks {
-    /// The raw bits that give the planned key (l_F).
-    pub raw_bits: u64,
-    /// The number of bursts that gives them on average.
-    pub expected: u64,
-}
-
-/// The size of the sample, as a function of the number n of sifted bits.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Sampling {
-    /// g·n bits.
-    Fraction(f64),
-    /// A bits.
-    Fixed(f64),
-    /// B·√n bits.
-    Sqrt(f64),
-    /// Every bit in the test basis, which is about this share of them.
-    TestBasis(f64),
-    /// `sample` of the first `of` sifted bits. Any later ones are dropped.
-    Exactly {
-        /// The sample's size (k).
-        sample: u64,
-        /// The sifted bits used (n + k).
-        of: u64,
-    },
-}
-
-impl Sampling {
-    /// The sample's size. The paper's strategies round up, and take at most half.
-    pub fn sample_bits(self, sifted_bits: u64) -> u64 {
-        let wanted = match self {
-            Self::Fraction(share) => share * sifted_bits as f64,
-            Self::Fixed(bits) => bits,
-            Self::Sqrt(factor) => factor * (sifted_bits as f64).sqrt(),
-            Self::TestBasis(share) => return (share * sifted_bits as f64).round() as u64,
-            // A round that is short still tells the planner its error rate.
-            Self::Exactly { sample, .. } => return sample.min(sifted_bits),
-        };
-        (wanted.ceil() as u64).min(sifted_bits / 2)
-    }
-
-    /// The most sifted bits that are used.
-    pub(crate) fn most_used(self) -> u64 {
-        if let Self::Exactly { of, .. } = self { of } else { u64::MAX }
-    }
 }

@@ -5,10 +5,10 @@ use rand::rngs::ChaCha12Rng;
 
 use super::{Abort, FromAlice, FromBob, MAX_COMPARISONS, OUT_OF_TURN, Report, Synchronisation};
 use crate::cascade::{Questions, Responder};
-use crate::extract::{Extractor, trevisan};
+use crate::extract::Extractor;
 use crate::optics::{MAX_DETECTIONS, Photons, Recalled, Transmitter};
 use crate::plan::decoy::Counts;
-use crate::plan::{RoundPlan, Rule, Sampling, Verdict};
+use crate::plan::{RoundPlan, Sampling, Verdict};
 use crate::{Bits, Link, Seed, Slots, Violation};
 
 /// Far more exchanges than any round needs; a peer that goes on longer is stalling.
@@ -276,16 +276,7 @@ impl Alice {
     }
 
     fn amplify(&mut self) -> Result<State, Violation> {
-        let extractor = match self.plan.rule {
-            Rule::Asymptotic(rule) if self.plan.trevisan => {
-                let output_bits = (self.key_bits as usize).min(trevisan::MAX_OUTPUT_BITS);
-                Extractor::Trevisan {
-                    output_bits,
-                    min_entropy: rule.entropy_for(output_bits as u64),
-                }
-            }
-            _ => Extractor::Toeplitz { output_bits: self.key_bits as usize },
-        };
+        let extractor = self.plan.extractor(self.key_bits);
         let seed = self.fresh_seed(extractor)?;
         self.outbox = Some(FromAlice::Amplify { extractor, seed: seed.clone() });
         Ok(State::Amplifying { extractor, seed })

@@ -8,6 +8,7 @@ use crate::{Bits, Link, Slots, Violation, optics};
 
 /// A message from the end that sends photons.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum FromAlice {
     /// Opens the round.
     Synchronise(Synchronisation),
@@ -47,6 +48,7 @@ pub enum FromAlice {
 
 /// A message from the end that detects photons.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum FromBob {
     /// The detector is in step with the source.
     Ready,
@@ -70,7 +72,8 @@ pub enum FromBob {
 }
 
 /// What Bob must know before the first photon.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Synchronisation {
     /// The pulses in a burst.
     pub pulses: u64,

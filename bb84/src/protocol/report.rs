@@ -4,6 +4,7 @@ use crate::plan::decoy::{Counts, Mix};
 
 /// The counts of one round, as Alice saw them.
 #[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Report {
     /// Why the round was abandoned, if it was.
     pub abort: Option<Abort>,
@@ -88,6 +89,7 @@ impl Report {
 
 /// How a round ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Outcome {
     /// It gave at least the planned length.
     Ok,
@@ -110,6 +112,7 @@ impl Outcome {
 
 /// Why a round was abandoned.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Abort {
     /// There were too many errors in the sample.
     #[error("the estimated error rate reached the threshold")]

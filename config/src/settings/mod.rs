@@ -62,7 +62,7 @@ impl Settings {
             Kind::Whole(min, max, set) => set(self, parse_whole(name, text, min, max)?),
             Kind::NumberOr(word, _, _, set) if is(word) => set(self, None),
             Kind::NumberOr(_, min, max, set) => {
-                set(self, Some(parse_number(name, text, min, max)?))
+                set(self, Some(parse_number(name, text, min, max)?));
             }
             Kind::Switch(set) => set(self, parse_switch(name, text)?),
             Kind::Choice(choices) => parse_choice(name, text, choices)?(self),

@@ -82,7 +82,7 @@ fn stroke(area: &Area<'_>, series: &Series, path: Vec<(i32, i32)>) -> Result<()>
         Style::Line => area.draw(&PathElement::new(path, pen(2)))?,
         Style::Joined => area.draw(&PathElement::new(path, pen(1)))?,
         Style::Dashed => {
-            area.draw(&plotters::element::DashedPathElement::new(path, 6, 4, pen(2)))?
+            area.draw(&plotters::element::DashedPathElement::new(path, 6, 4, pen(2)))?;
         }
         Style::Points => {}
     }

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::client::{Client, Reply};
 use super::{PATIENCE, Sandbox, list, text};
 
-pub struct Lab {
+pub(crate) struct Lab {
     sandbox: Sandbox,
     /// What `up` reported.
     pub initial: Value,
@@ -16,32 +16,32 @@ pub struct Lab {
 
 impl Lab {
     /// Starts `topology` at fast pace.
-    pub fn up(topology: &str) -> Self {
+    pub(crate) fn up(topology: &str) -> Self {
         Self::up_with(topology, "--pace fast")
     }
 
-    pub fn example(name: &str) -> Self {
+    pub(crate) fn example(name: &str) -> Self {
         Self::up(&Sandbox::new().ok(&format!("init {name}")))
     }
 
-    pub fn up_with(topology: &str, args: &str) -> Self {
+    pub(crate) fn up_with(topology: &str, args: &str) -> Self {
         let mut lab = Self { sandbox: Sandbox::with(topology), initial: Value::Null };
         lab.initial = lab.json(&format!("up net.yaml --seed 1 {args}"));
         lab
     }
 
-    pub fn sae(&self, id: &str) -> Client {
+    pub(crate) fn sae(&self, id: &str) -> Client {
         Client::of_sae(&self.initial, id).unwrap()
     }
 
     /// One call, on a connection of its own.
-    pub fn call(&self, sae: &str, method: &str, path: &str, body: &str) -> Reply {
+    pub(crate) fn call(&self, sae: &str, method: &str, path: &str, body: &str) -> Reply {
         self.sae(sae).call(method, path, body).unwrap()
     }
 
     /// Gets a key as `master`, collects it as `slave`, and checks that the two agree.
     #[track_caller]
-    pub fn exchange(&self, master: &str, slave: &str) -> Value {
+    pub(crate) fn exchange(&self, master: &str, slave: &str) -> Value {
         let ours = self.call(master, "GET", &format!("{slave}/enc_keys"), "");
         assert_eq!(ours.status, 200, "{ours:?}");
         let id = text(&ours.body["keys"][0]["key_ID"]);
@@ -54,18 +54,18 @@ impl Lab {
 
     /// The route that a key from `alice` to `bob` takes, with spaces between the names.
     #[track_caller]
-    pub fn route(&self) -> String {
+    pub(crate) fn route(&self) -> String {
         let report = self.json("request --from alice --to bob --bits 256");
         list(&report["requests"][0]["route"]).iter().map(text).collect::<Vec<_>>().join(" ")
     }
 
     /// Waits until `holds` is true of the lab's status, and returns that.
     #[track_caller]
-    pub fn status_when(&self, holds: impl Fn(&Value) -> bool) -> Value {
+    pub(crate) fn status_when(&self, holds: impl Fn(&Value) -> bool) -> Value {
         eventually(|| Some(self.json("status")).filter(&holds))
     }
 
-    pub fn folder(&self) -> config::lab::Lab {
+    pub(crate) fn folder(&self) -> config::lab::Lab {
         config::lab::Lab::open(&self.path().join(".qkdlab")).unwrap()
     }
 }
@@ -86,7 +86,7 @@ impl Drop for Lab {
 
 /// Polls until `attempt` gives something.
 #[track_caller]
-pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+pub(crate) fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
     let started = Instant::now();
     loop {
         if let Some(found) = attempt() {

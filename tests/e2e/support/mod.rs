@@ -16,44 +16,44 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub use client::{Client, Reply};
-pub use lab::{Lab, eventually};
+pub(crate) use client::{Client, Reply};
+pub(crate) use lab::{Lab, eventually};
 
 /// Only a hang takes this long.
-pub const PATIENCE: Duration = Duration::from_secs(120);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
 
 /// An empty working folder.
-pub struct Sandbox(TempDir);
+pub(crate) struct Sandbox(TempDir);
 
-pub struct Finished {
+pub(crate) struct Finished {
     pub code: Option<i32>,
     pub stdout: String,
     pub stderr: String,
 }
 
 impl Sandbox {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self(TempDir::new().unwrap())
     }
 
     /// A folder in which `net.yaml` holds `topology`.
-    pub fn with(topology: &str) -> Self {
+    pub(crate) fn with(topology: &str) -> Self {
         let sandbox = Self::new();
         fs::write(sandbox.path().join("net.yaml"), topology).unwrap();
         sandbox
     }
 
     /// A folder in which `net.yaml` is one of the examples.
-    pub fn with_example(name: &str) -> Self {
+    pub(crate) fn with_example(name: &str) -> Self {
         Self::with(&Self::new().ok(&format!("init {name}")))
     }
 
-    pub fn path(&self) -> &Path {
+    pub(crate) fn path(&self) -> &Path {
         self.0.path()
     }
 
     /// `qkdlab` with these arguments. A `~` stands for a space inside one.
-    pub fn command(&self, args: &str) -> Command {
+    pub(crate) fn command(&self, args: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_qkdlab"));
         command.args(args.split_whitespace().map(|arg| arg.replace('~', " ")));
         command.current_dir(self.path()).env("TMPDIR", self.path()).env_remove("QKDLAB_LOG");
@@ -61,7 +61,7 @@ impl Sandbox {
     }
 
     /// Returns when the command, and every process that shares its output, has ended.
-    pub fn run(&self, args: &str) -> Finished {
+    pub(crate) fn run(&self, args: &str) -> Finished {
         let output = self.command(args).output().unwrap();
         let [stdout, stderr] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
@@ -69,20 +69,20 @@ impl Sandbox {
     }
 
     #[track_caller]
-    pub fn ok(&self, args: &str) -> String {
+    pub(crate) fn ok(&self, args: &str) -> String {
         let finished = self.run(args);
         assert_eq!(finished.code, Some(0), "{args}: {}", finished.stderr);
         finished.stdout
     }
 
     #[track_caller]
-    pub fn json(&self, args: &str) -> Value {
+    pub(crate) fn json(&self, args: &str) -> Value {
         serde_json::from_str(&self.ok(&format!("{args} --json"))).unwrap()
     }
 
     /// Checks that the command exits with `code`, and that its error holds `words`.
     #[track_caller]
-    pub fn fails(&self, args: &str, code: i32, words: &str) -> Finished {
+    pub(crate) fn fails(&self, args: &str, code: i32, words: &str) -> Finished {
         let finished = self.run(args);
         assert_eq!(finished.code, Some(code), "{args}: {}", finished.stderr);
         assert!(finished.stderr.contains(words), "{args}: {}", finished.stderr);
@@ -90,7 +90,7 @@ impl Sandbox {
     }
 
     /// Starts a command whose log can be followed.
-    pub fn start(&self, args: &str) -> Running {
+    pub(crate) fn start(&self, args: &str) -> Running {
         let mut command = self.command(&format!("{args} --log info"));
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (lines, log) = channel();
@@ -102,7 +102,7 @@ impl Sandbox {
     }
 }
 
-pub struct Running {
+pub(crate) struct Running {
     child: Child,
     log: Receiver<String>,
     pids: HashMap<String, u32>,
@@ -111,7 +111,7 @@ pub struct Running {
 impl Running {
     /// Reads the log up to a line that holds `words`.
     #[track_caller]
-    pub fn wait_for(&mut self, words: &str) {
+    pub(crate) fn wait_for(&mut self, words: &str) {
         loop {
             let line = self.log.recv_timeout(PATIENCE).expect(words);
             let fields: Vec<_> = line.split_whitespace().collect();
@@ -125,17 +125,17 @@ impl Running {
         }
     }
 
-    pub fn signal(&self, signal: Signal) {
+    pub(crate) fn signal(&self, signal: Signal) {
         send(self.child.id(), signal);
     }
 
     /// Signals a process that the command started.
-    pub fn signal_process(&self, name: &str, signal: Signal) {
+    pub(crate) fn signal_process(&self, name: &str, signal: Signal) {
         send(self.pids[name], signal);
     }
 
     /// Waits until the command and all that it started have ended, as the log closes only then.
-    pub fn finish(mut self) -> Finished {
+    pub(crate) fn finish(mut self) -> Finished {
         let mut stderr = String::new();
         loop {
             match self.log.recv_timeout(PATIENCE) {
@@ -158,23 +158,23 @@ impl Drop for Running {
 }
 
 impl Finished {
-    pub fn json(&self) -> Value {
+    pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap()
     }
 }
 
-pub fn send(pid: u32, signal: Signal) {
+pub(crate) fn send(pid: u32, signal: Signal) {
     kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
 }
 
-pub fn list(value: &Value) -> &[Value] {
+pub(crate) fn list(value: &Value) -> &[Value] {
     value.as_array().unwrap()
 }
 
-pub fn text(value: &Value) -> &str {
+pub(crate) fn text(value: &Value) -> &str {
     value.as_str().unwrap()
 }
 
-pub fn number(value: &Value) -> f64 {
+pub(crate) fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
 }

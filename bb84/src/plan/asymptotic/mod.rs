@@ -2,6 +2,7 @@
 
 mod sizing;
 
+use super::round::Amplifier;
 use super::search::last_where;
 use super::{PlanError, RoundPlan, Rule, Sampling};
 use crate::extract::trevisan;
@@ -35,13 +36,13 @@ pub(super) fn highest_error_rate(link: &Link) -> f64 {
 fn round_plan(link: &Link, model: &Model, bits: u64, size: Size) -> RoundPlan {
     let Size { pulses, sampling, extra_noise, blocks } = size;
     let protocol = &link.protocol;
-    let rule = Rule::Asymptotic(LengthRule::new(protocol, with_noise(model.p_flip, extra_noise)));
+    let length = LengthRule::new(protocol, with_noise(model.p_flip, extra_noise));
     let round = RoundPlan {
         blocks,
         extra_noise,
-        ..RoundPlan::new(link, model, bits, pulses, sampling, rule)
+        ..RoundPlan::new(link, model, bits, pulses, sampling, Rule::Asymptotic(length))
     };
-    let trevisan = match protocol.extractor {
+    let takes_trevisan = match protocol.extractor {
         ExtractorChoice::Trevisan => true,
         ExtractorChoice::Toeplitz => false,
         // A large sample can make a round yield far more than was planned.
@@ -51,15 +52,18 @@ fn round_plan(link: &Link, model: &Model, bits: u64, size: Size) -> RoundPlan {
                 && protocol.extractor_error >= trevisan::MIN_ERROR
         }
     };
-    RoundPlan { trevisan, ..round }
+    if takes_trevisan {
+        RoundPlan { amplifier: Amplifier::Trevisan(length), ..round }
+    } else {
+        round
+    }
 }
 
 /// The paper's asymptotic key length. It follows the modelled error rate, not the measured one.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct LengthRule {
+pub(crate) struct LengthRule {
     /// The modelled error rate, extra noise included (P̂_flip).
-    pub error_rate: f64,
+    pub(super) error_rate: f64,
     leak_factor: f64,
     pub(super) extractor_error: f64,
     pub(super) abort_qber: f64,
@@ -80,23 +84,23 @@ impl LengthRule {
     }
 
     /// The min-entropy of one raw bit after Cascade: 1 − (1 + f_max)·h(P̂_flip).
-    pub fn secret_fraction(&self) -> f64 {
+    pub(super) fn secret_fraction(&self) -> f64 {
         1.0 - (1.0 + self.leak_factor) * binary_entropy(self.error_rate)
     }
 
     /// The largest whole m with m ≤ k − 6 − 4·log₂(m / ε_max), where k is the min-entropy.
-    pub fn key_bits(&self, raw_bits: u64) -> u64 {
+    pub(super) fn key_bits(&self, raw_bits: u64) -> u64 {
         let min_entropy = raw_bits as f64 * self.secret_fraction();
         last_where(0, raw_bits.saturating_add(1), |bits| self.entropy_for(bits) <= min_entropy)
     }
 
     /// The parities that Cascade is expected to stay within: f_max·l·h(P̂_flip).
-    pub fn leak_budget_bits(&self, raw_bits: u64) -> u64 {
+    pub(super) fn leak_budget_bits(&self, raw_bits: u64) -> u64 {
         (self.leak_factor * raw_bits as f64 * binary_entropy(self.error_rate)).round() as u64
     }
 
     /// The min-entropy that a key of m bits needs: m + 6 + 4·log₂(m / ε_max).
-    pub(crate) fn entropy_for(&self, key_bits: u64) -> f64 {
+    pub(super) fn entropy_for(&self, key_bits: u64) -> f64 {
         key_bits as f64 + 6.0 + 4.0 * (key_bits as f64 / self.extractor_error).log2()
     }
 

@@ -2,6 +2,7 @@
 
 use super::{LengthRule, with_noise};
 use crate::link::{Protocol, Strategy};
+use crate::plan::confidence::sifted_to_be_sure_of;
 use crate::plan::search::minimise;
 use crate::plan::{Blocks, PlanError, Sampling};
 use crate::{Link, Model};
@@ -54,13 +55,14 @@ impl Problem<'_> {
     fn one_burst(&self, extra_noise: f64) -> Size {
         let length = self.length_rule(extra_noise);
         let raw = length.raw_bits_for(self.bits);
-        let (strategy, sample) = match self.protocol.accuracy_condition {
-            true => (self.protocol.strategy, self.accurate_sample(length.error_rate)),
-            false => (Strategy::Fraction, 0.0),
+        let (strategy, sample) = if self.protocol.accuracy_condition {
+            (self.protocol.strategy, self.accurate_sample(length.error_rate))
+        } else {
+            (Strategy::Fraction, 0.0)
         };
         // With n = N·p, the margin C_F·σ on the sifted bits is `margin`·√n.
         let margin = self.protocol.confidence_sigmas * (1.0 - self.model.p_sift).sqrt();
-        let sure_of = |bits: f64| (margin + (margin * margin + 4.0 * bits).sqrt()).powi(2) / 4.0;
+        let sure_of = |bits| sifted_to_be_sure_of(bits, margin);
         let (sifted, sampling) = match strategy {
             Strategy::Fraction => {
                 let share = self.protocol.sample_fraction;

@@ -4,18 +4,18 @@ use super::{Counts, Mix};
 use crate::model::Receiver;
 use crate::{Link, binary_entropy};
 
-/// For each intensity, the chances that a pulse clicks, and that it clicks wrongly in its own basis.
+/// For each intensity, the chances that a pulse clicks, and does so wrongly in its own basis.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Gains {
+pub(crate) struct Gains {
     /// The gains (Q_k).
-    pub clicks: [f64; 3],
+    pub(crate) clicks: [f64; 3],
     /// The gains times their error rates (Q_k·E_k).
-    pub errors: [f64; 3],
+    pub(crate) errors: [f64; 3],
 }
 
 impl Gains {
     /// Those of `link`, when it sends `mix`.
-    pub fn of(link: &Link, mix: &Mix) -> Self {
+    pub(crate) fn of(link: &Link, mix: &Mix) -> Self {
         Self::at(&Receiver::of(link), mix)
     }
 

@@ -6,7 +6,8 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-pub use channel::{Gains, asymptotic_rate};
+pub(super) use channel::Gains;
+pub use channel::asymptotic_rate;
 
 use super::confidence::{Confidence, sigmas};
 use super::round::tag_bits;
@@ -60,12 +61,11 @@ pub struct Counts {
 
 /// The terms of a decoy round, all fixed before it starts.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Decoy {
+pub(crate) struct Decoy {
     /// What to send.
-    pub mix: Mix,
+    pub(super) mix: Mix,
     /// The most that Cascade and any tags after the first may disclose.
-    pub leak_budget_bits: u64,
+    pub(super) leak_budget_bits: u64,
     /// The chance allowed for an honest round to abort.
     pub(super) p_abort: f64,
     secrecy_error: f64,

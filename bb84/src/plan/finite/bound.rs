@@ -7,34 +7,31 @@ use crate::plan::search::first_false;
 
 /// The finite-key bound, with ε_sec = 2·ε_pe + ε_pa split as ε_pe = ε_sec/4 and ε_pa = ε_sec/2.
 #[derive(Debug, Clone, Copy)]
-pub struct Bound {
+pub(super) struct Bound {
     secrecy_error: f64,
     tag_bits: usize,
 }
 
 impl Bound {
     /// The bound for this ε_sec, and a first tag of `tag_bits` (t).
-    pub fn new(secrecy_error: f64, tag_bits: usize) -> Self {
+    pub(super) fn new(secrecy_error: f64, tag_bits: usize) -> Self {
         Self { secrecy_error, tag_bits }
     }
 
-    /// The smallest φ = w/n such that a sample of k, drawn from n + k bits that hold
-    /// w + `tolerated` errors, shows at most `tolerated` with probability at most ε_pe².
-    /// It is capped at a half, which leaves no key.
-    pub fn phase_error(&self, raw_bits: u64, sample_bits: u64, tolerated: u64) -> f64 {
-        self.phase_error_within(raw_bits, sample_bits, tolerated, 0.0)
-    }
-
     /// ℓ = ⌊n·(1 − h(φ)) − r − t − 2·log₂(1 / 2ε_pa)⌋, which is negative if there is no key.
-    pub fn key_bits(&self, raw_bits: u64, phase_error: f64, leak_budget_bits: u64) -> f64 {
+    pub(super) fn key_bits(&self, raw_bits: u64, phase_error: f64, leak_budget_bits: u64) -> f64 {
         let disclosed = (leak_budget_bits + self.tag_bits as u64) as f64;
         (raw_bits as f64 * (1.0 - binary_entropy(phase_error)) - disclosed
             + 2.0 * self.secrecy_error.log2())
         .floor()
     }
 
-    /// Never below the exact φ, and at most a share `slack` above it.
-    pub(super) fn phase_error_within(
+    /// The smallest φ = w/n such that a sample of k, drawn from n + k bits that hold
+    /// w + `tolerated` errors, shows at most `tolerated` with probability at most ε_pe².
+    /// It is capped at a half, which leaves no key.
+    ///
+    /// The search may stop up to a share `slack` above it, and never stops below.
+    pub(super) fn phase_error(
         &self,
         raw_bits: u64,
         sample_bits: u64,

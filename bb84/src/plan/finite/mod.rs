@@ -2,10 +2,12 @@
 //! complete security proof for quantum key distribution*, Quantum 1, 14 (2017).
 
 mod bound;
+#[cfg(test)]
+mod tests;
 
 use std::cell::OnceCell;
 
-pub use bound::Bound;
+use bound::Bound;
 
 use super::binomial::Binomial;
 use super::confidence::{Confidence, sigmas};
@@ -124,12 +126,7 @@ impl Problem {
             raw_bits,
             sample_bits,
             tolerated_errors,
-            phase_error: self.bound.phase_error_within(
-                raw_bits,
-                sample_bits,
-                tolerated_errors,
-                slack,
-            ),
+            phase_error: self.bound.phase_error(raw_bits, sample_bits, tolerated_errors, slack),
             leak_budget_bits: self.cascade.leak_bound(raw_bits, leak_sigmas).ceil() as u64,
             p_over_budget,
         }

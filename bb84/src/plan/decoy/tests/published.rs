@@ -1,7 +1,7 @@
 //! The formulas, against values from the papers that they come from.
 
-use super::*;
 use crate::binary_entropy;
+use crate::plan::decoy::*;
 
 /// The best rate at 100 km for this many raw bits, on the channel of Lim et al.'s section IV.
 fn lims_rate(raw_bits: f64) -> f64 {

@@ -1,7 +1,10 @@
 //! The in-memory driver.
 
+#[cfg(test)]
+mod tests;
+
 use crate::plan::RoundPlan;
-use crate::protocol::{Alice, Bob, Outgoing, Report};
+use crate::protocol::{Alice, Bob, FromAlice, FromBob, Outgoing, Report};
 use crate::{Bits, Link, Seed, Violation};
 
 /// Both ends of a link, run in one thread.
@@ -44,6 +47,16 @@ impl Pair {
 
     /// Runs the link's next round.
     pub fn run(&mut self, plan: &RoundPlan) -> Result<FinishedRound, Violation> {
+        self.run_garbled(plan, |_| {}, |_| {})
+    }
+
+    /// Runs it over a classical channel that may rewrite each end's messages.
+    fn run_garbled(
+        &mut self,
+        plan: &RoundPlan,
+        mut garble_alice: impl FnMut(&mut FromAlice),
+        mut garble_bob: impl FnMut(&mut FromBob),
+    ) -> Result<FinishedRound, Violation> {
         let seed = |end: usize| self.seeds[end].for_round(&self.names[1 - end], self.rounds);
         let mut alice = Alice::new(&self.link, plan, &seed(0));
         let mut bob = Bob::new(&self.link, &seed(1));
@@ -52,11 +65,15 @@ impl Pair {
             let mut reply = None;
             while let Some(outgoing) = alice.next_outgoing() {
                 reply = match outgoing {
-                    Outgoing::Classical(message) => bob.receive(message)?,
+                    Outgoing::Classical(mut message) => {
+                        garble_alice(&mut message);
+                        bob.receive(message)?
+                    }
                     Outgoing::Quantum(photons) => bob.detect(photons)?,
                 };
             }
-            let reply = reply.ok_or(Violation("Bob did not take his turn"))?;
+            let mut reply = reply.ok_or(Violation("Bob did not take his turn"))?;
+            garble_bob(&mut reply);
             if let Some((report, alice_key)) = alice.receive(reply)? {
                 return Ok(FinishedRound { report, alice_key, bob_key: bob.into_key() });
             }

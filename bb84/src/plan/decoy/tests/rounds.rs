@@ -1,10 +1,10 @@
 //! Decoy-state rounds, honest and under photon-number splitting.
 
-use qkdlab_bb84::link::{Attack, SourceKind};
-use qkdlab_bb84::plan::decoy::Gains;
-use qkdlab_bb84::plan::limit_km;
-use qkdlab_bb84::protocol::Report;
-use qkdlab_bb84::{Link, Pair, Plan, Planner, Seed};
+use crate::link::{Attack, SourceKind};
+use crate::plan::decoy::Gains;
+use crate::plan::limit_km;
+use crate::protocol::Report;
+use crate::{Link, Pair, Plan, Planner, Seed};
 
 /// The link of Lim et al.
 fn lim(length_km: f64) -> Link {

@@ -1,0 +1,132 @@
+//! The source, the fiber and the detector.
+
+/// Alice's source.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Source {
+    /// Single photons, or faint laser pulses.
+    pub kind: SourceKind,
+    /// For the laser, what the planner may not choose.
+    pub laser: Laser,
+    /// The chance that a pulse puts a photon into the fiber (η_e).
+    pub efficiency: f64,
+    /// The time for one of Alice's gates (GD_A).
+    pub gate_ns: f64,
+    /// Pulses a second. `None` takes the paper's period.
+    pub rate_hz: Option<f64>,
+}
+
+impl Default for Source {
+    fn default() -> Self {
+        Self {
+            kind: SourceKind::SinglePhoton,
+            laser: Laser::default(),
+            efficiency: 0.2,
+            gate_ns: 1.0,
+            rate_hz: None,
+        }
+    }
+}
+
+/// What a source emits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SourceKind {
+    /// One photon or none.
+    SinglePhoton,
+    /// A Poisson number of photons, at one of three intensities.
+    Decoy,
+}
+
+/// A decoy source's settings. The planner chooses any that is `None`.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Laser {
+    /// The mean photons in a signal pulse (μ₁), at most 2.
+    pub signal_intensity: Option<f64>,
+    /// Those in a decoy pulse (μ₂).
+    pub decoy_intensity: Option<f64>,
+    /// Those in a vacuum pulse (μ₃). Zero is best, but a real modulator lets some light through.
+    pub vacuum_intensity: f64,
+    /// The share of signal pulses.
+    pub signal_probability: Option<f64>,
+    /// The share of decoy pulses. The rest are vacuum pulses.
+    pub decoy_probability: Option<f64>,
+    /// How often each end picks the basis that gives key (q_X).
+    pub key_basis_probability: Option<f64>,
+}
+
+/// An optical fiber.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Fiber {
+    /// Attenuation (R).
+    pub loss_db_per_km: f64,
+    /// Loss in connectors and splices, whatever the length.
+    pub extra_loss_db: f64,
+    /// The rate at which a photon in flight is scrambled (R_depolar).
+    pub depolarization_hz: f64,
+    /// The speed of light in the fiber, as a share of that in vacuum (v_f / c).
+    pub speed_fraction: f64,
+    /// The standard deviation of the arrival time, as a share of the flight time (std).
+    pub jitter_fraction: f64,
+    /// The standard deviation of the arrival time. It replaces `jitter_fraction`.
+    pub jitter_ps: Option<f64>,
+}
+
+impl Default for Fiber {
+    fn default() -> Self {
+        Self {
+            loss_db_per_km: 0.2,
+            extra_loss_db: 0.0,
+            depolarization_hz: 100.0,
+            speed_fraction: 2.0 / 3.0,
+            jitter_fraction: 0.02,
+            jitter_ps: None,
+        }
+    }
+}
+
+/// A gated single-photon receiver.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Detector {
+    /// The chance that an arriving photon is seen (η_d).
+    pub efficiency: f64,
+    /// Clicks a second with no light, for the whole receiver (R_DCR).
+    pub dark_count_hz: f64,
+    /// The recovery time after a click (DT).
+    pub dead_time_ns: f64,
+    /// The time from a photon's arrival to its click (DD).
+    pub delay_ns: f64,
+    /// The time for Bob's basis gate (GD_B).
+    pub gate_ns: f64,
+    /// Half the window's width, in standard deviations of the jitter (C).
+    pub coverage: f64,
+    /// The chance that a photon's bit is read flipped.
+    pub misalignment: f64,
+    /// The chance that a click causes a false one in the first window after the dead time.
+    pub afterpulse: f64,
+}
+
+impl Detector {
+    /// The chance of a dark count in one window: P_DCR = 1 − e^(−R_DCR·Δt).
+    pub(crate) fn dark_count_in(&self, window_s: f64) -> f64 {
+        -(-self.dark_count_hz * window_s).exp_m1()
+    }
+}
+
+impl Default for Detector {
+    fn default() -> Self {
+        Self {
+            efficiency: 0.6,
+            dark_count_hz: 25.0,
+            dead_time_ns: 100.0,
+            delay_ns: 0.5,
+            gate_ns: 1.0,
+            coverage: 3.0,
+            misalignment: 0.0,
+            afterpulse: 0.0,
+        }
+    }
+}

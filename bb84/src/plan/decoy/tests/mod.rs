@@ -1,0 +1,4 @@
+//! The formulas, and whole rounds.
+
+mod published;
+mod rounds;

@@ -1,0 +1,61 @@
+//! The most that a plan may ask for, which bounds a round's time and memory.
+
+use super::round::Amplifier;
+use super::{Plan, PlanError, RoundPlan};
+use crate::extract::trevisan;
+
+/// The longest key that can be asked for.
+pub const MAX_KEY_BITS: u64 = 1 << 27;
+/// The most pulses that one link sends for one key.
+pub const MAX_PULSES: u64 = 10_000_000_000_000;
+/// The most rounds for one key, and the most blocks planned for one round.
+pub(crate) const MAX_ROUNDS: u64 = 10_000;
+/// The most sifted bits that one round plans for.
+pub(crate) const MAX_SIFTED_BITS: u64 = 1 << 23;
+/// The most key that a Trevisan round plans for. A lucky round gives more, and must still fit.
+pub(super) const MAX_TREVISAN_BITS: u64 = trevisan::MAX_OUTPUT_BITS as u64 / 2;
+
+impl Plan {
+    pub(super) fn within_limits(self) -> Result<Self, PlanError> {
+        if self.pulses() > MAX_PULSES {
+            Err(PlanError::TooManyPulses(self.pulses()))
+        } else if self.rounds > MAX_ROUNDS {
+            Err(PlanError::TooManyRounds(self.rounds))
+        } else {
+            Ok(self)
+        }
+    }
+}
+
+/// How many times over its limits a round is.
+pub(super) fn load(round: &RoundPlan) -> f64 {
+    let key = match round.amplifier {
+        Amplifier::Trevisan(_) => round.expected_key_bits(),
+        Amplifier::Toeplitz => 0,
+    };
+    let blocks = round.blocks.map_or(0, |blocks| blocks.expected);
+    let loads = [
+        round.expected_sifted_bits() / MAX_SIFTED_BITS as f64,
+        key as f64 / MAX_TREVISAN_BITS as f64,
+        blocks as f64 / MAX_ROUNDS as f64,
+    ];
+    loads.into_iter().fold(0.0, f64::max)
+}
+
+pub(super) fn check_round(round: &RoundPlan) -> Result<(), PlanError> {
+    let sifted = round.expected_sifted_bits();
+    if round.expected_pulses() > MAX_PULSES {
+        Err(PlanError::TooManyPulses(round.expected_pulses()))
+    } else if sifted > MAX_SIFTED_BITS as f64 {
+        Err(PlanError::RoundTooLarge { sifted_bits: sifted as u64 })
+    } else if let Some(blocks) = round.blocks.filter(|blocks| blocks.expected > MAX_ROUNDS) {
+        Err(PlanError::TooManyBlocks(blocks.expected))
+    } else if let Amplifier::Trevisan(rule) = round.amplifier
+        && (round.expected_key_bits() > MAX_TREVISAN_BITS
+            || rule.extractor_error < trevisan::MIN_ERROR)
+    {
+        Err(PlanError::BeyondTrevisan)
+    } else {
+        Ok(())
+    }
+}

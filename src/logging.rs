@@ -12,6 +12,14 @@ use tracing_subscriber::prelude::*;
 static LEVEL: OnceLock<Level> = OnceLock::new();
 static PROCESS: OnceLock<String> = OnceLock::new();
 
+/// A variable that is set but empty asks for no level in particular.
+pub(crate) fn parse_level(text: &str) -> Result<Level, &'static str> {
+    if text.is_empty() {
+        return Ok(Level::WARN);
+    }
+    text.parse().map_err(|_| "use error, warn, info or debug, in --log or in QKDLAB_LOG")
+}
+
 /// Logs qkdlab's own events from `level` up, and none of its libraries'.
 pub(crate) fn init(level: Level) {
     let format = tracing_subscriber::fmt::layer()

@@ -5,12 +5,15 @@ mod commands;
 mod deploy;
 mod examples;
 mod figures;
+mod files;
 mod generate;
 mod launcher;
 mod logging;
+mod pki;
 mod progress;
 mod report;
 mod study;
+mod warnings;
 mod workload;
 
 use std::io::{self, Write};
@@ -22,13 +25,19 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 done, 1 a request failed or a plan is impossible, 2 wrong input."
+    after_help = "Examples:
+  qkdlab run                    makes a key on a built-in network
+  qkdlab init ring > net.yaml   writes a topology to start from
+  qkdlab up net.yaml            serves its keys to applications, until `qkdlab down`
+
+Exit status: 0 done, 1 a request failed or a plan is impossible, 2 wrong input."
 )]
 struct Cli {
     #[command(subcommand)]
     command: commands::Command,
     /// What to log on standard error: error, warn, info or debug
     #[arg(long, global = true, env = "QKDLAB_LOG", default_value = "warn", value_name = "LEVEL")]
+    #[arg(value_parser = logging::parse_level)]
     log: tracing::Level,
 }
 

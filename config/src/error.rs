@@ -17,7 +17,7 @@ impl Error {
     }
 
     /// Adds where it is, unless that is known already.
-    pub fn at(mut self, place: impl Into<String>) -> Self {
+    pub(crate) fn at(mut self, place: impl Into<String>) -> Self {
         self.place.get_or_insert_with(|| place.into());
         self
     }
@@ -44,9 +44,12 @@ impl Error {
         let help = match nearest {
             None => format!("no {kind} is allowed here"),
             Some(nearest) if likeness(nearest) > 0.8 || known.len() > MOST_LISTED => {
-                format!("did you mean `{nearest}`?")
+                format!("did you mean `{}`?", excerpt(nearest))
             }
-            Some(_) => format!("use one of: {}", known.join(", ")),
+            Some(_) => {
+                let listed: Vec<_> = known.into_iter().map(excerpt).collect();
+                format!("use one of: {}", listed.join(", "))
+            }
         };
         Self::new(format!("unknown {kind} `{name}`")).help(help)
     }
@@ -67,10 +70,26 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// A user's text, made short and safe enough to quote on a terminal.
+/// A user's text, made short and safe enough to quote on a terminal, with nothing hidden in it.
 pub(crate) fn excerpt(text: &str) -> String {
     const MOST_CHARS: usize = 100;
-    let printable = text.chars().map(|c| if c.is_control() { ' ' } else { c });
-    let ellipsis = text.chars().nth(MOST_CHARS).map(|_| '…');
-    printable.take(MOST_CHARS).chain(ellipsis).collect()
+    let mut quoted = String::new();
+    for c in text.chars().take(MOST_CHARS) {
+        match c {
+            '\t' | '\n' | '\r' => quoted.push(' '),
+            _ if c.is_control() || is_invisible(c) => quoted.extend(c.escape_unicode()),
+            _ => quoted.push(c),
+        }
+    }
+    quoted.extend(text.chars().nth(MOST_CHARS).map(|_| '…'));
+    quoted
+}
+
+/// The odd spaces and marks that come along with text from a web page or a word processor.
+fn is_invisible(c: char) -> bool {
+    matches!(
+        c,
+        '\u{a0}' | '\u{ad}' | '\u{2000}'..='\u{200f}' | '\u{2028}'..='\u{202f}'
+            | '\u{2060}'..='\u{206f}' | '\u{feff}'
+    )
 }

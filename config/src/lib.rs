@@ -1,8 +1,8 @@
 //! What every qkdlab process reads: the topology file, and the lab folder around it.
 
 mod address;
-mod brackets;
 mod error;
+mod format;
 pub mod lab;
 mod load;
 mod name;
@@ -23,5 +23,5 @@ pub use schema::schema;
 pub use settings::{Keys, Override, Policy, Settings};
 pub use topology::{Etsi, Link, Node, Request, Topology};
 pub use value::{parse_number, parse_whole};
-pub use workload::{Arrivals, Fault, Traffic, Workload};
+pub use workload::{Fault, Workload};
 pub use yaml::to_yaml;

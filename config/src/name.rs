@@ -1,12 +1,64 @@
 //! The names of nodes and applications.
 
+use std::collections::HashMap;
+
 use sha2::{Digest, Sha256};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::Error;
 use crate::error::excerpt;
 
 /// The longest name, which is also the limit for a certificate's common name.
 const MAX_NAME_CHARS: usize = 64;
+
+/// Names that differ in more than letter case, which some file systems ignore.
+///
+/// Unicode can write `á` as one character or as two, and editors differ. Both are the same name.
+#[derive(Debug)]
+pub(crate) struct Names {
+    kind: &'static str,
+    list: Vec<String>,
+    by_folded: HashMap<String, usize>,
+}
+
+impl Names {
+    /// An empty list of the names of this `kind` of thing.
+    pub(crate) fn new(kind: &'static str) -> Self {
+        Self { kind, list: Vec::new(), by_folded: HashMap::new() }
+    }
+
+    pub(crate) fn add(&mut self, name: &str) -> Result<(), Error> {
+        check(name)?;
+        let kind = self.kind;
+        let Some(other) = self.by_folded.get(&folded(name)).map(|&index| &self.list[index]) else {
+            self.by_folded.insert(folded(name), self.list.len());
+            self.list.push(name.to_owned());
+            return Ok(());
+        };
+        let problem = if is_same(name, other) {
+            format!("{kind} `{name}` appears twice")
+        } else {
+            format!("{kind} `{name}` differs from `{other}` only in letter case")
+        };
+        Err(Error::new(problem).help("remove or rename one of them"))
+    }
+
+    /// The place of `name` in the order of adding.
+    pub(crate) fn find(&self, name: &str) -> Result<usize, Error> {
+        let found = self.by_folded.get(&folded(name)).copied();
+        found
+            .filter(|&index| is_same(name, &self.list[index]))
+            .ok_or_else(|| Error::unknown(self.kind, name, self.list.iter().map(String::as_str)))
+    }
+}
+
+fn folded(name: &str) -> String {
+    name.to_lowercase().nfc().collect()
+}
+
+fn is_same(a: &str, b: &str) -> bool {
+    a.nfc().eq(b.nfc())
+}
 
 /// Checks a name from a file. Any printable text will do.
 pub(crate) fn check(name: &str) -> Result<(), Error> {

@@ -1,12 +1,12 @@
 //! The quickest route, by the plans of its links.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use bb84::{Plan, PlanError};
 use petgraph::algo::astar;
 use petgraph::graph::{NodeIndex, UnGraph};
 use petgraph::visit::{EdgeFiltered, EdgeRef};
+use quick_cache::sync::Cache;
 
 use crate::{Error, Topology};
 
@@ -20,11 +20,9 @@ pub struct Router {
     topology: Arc<Topology>,
     /// Edge `i` is link `i`.
     graph: UnGraph<(), ()>,
-    planned_s: Mutex<PlannedTimes>,
+    /// For a link and a key length.
+    planned_s: Cache<(usize, u64), Result<f64, PlanError>>,
 }
-
-/// For a link and a key length.
-type PlannedTimes = HashMap<(usize, u64), Result<f64, PlanError>>;
 
 /// What is known of a link at the moment.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -39,8 +37,11 @@ pub enum LinkView {
 }
 
 impl LinkView {
+    /// A link that works, and has no key in store.
+    pub const EMPTY: Self = Self::Up { stored_bits: 0 };
+
     /// The key that can be used at once.
-    pub fn stored_bits(&self) -> u64 {
+    fn stored_bits(&self) -> u64 {
         match self {
             Self::Up { stored_bits } => *stored_bits,
             Self::Down(_) => 0,
@@ -62,6 +63,7 @@ pub struct Route {
 
 /// Why a key cannot travel.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum NoRoute {
     /// No chain of links joins the nodes.
     #[error(transparent)]
@@ -81,7 +83,7 @@ impl Router {
         let nodes: Vec<_> = topology.nodes.iter().map(|_| graph.add_node(())).collect();
         graph
             .extend_with_edges(topology.links.iter().map(|l| (nodes[l.ends[0]], nodes[l.ends[1]])));
-        Self { topology, graph, planned_s: Mutex::default() }
+        Self { topology, graph, planned_s: Cache::new(MAX_CACHED) }
     }
 
     /// The route that delivers `bits` soonest.
@@ -125,17 +127,19 @@ impl Router {
         match bits.saturating_sub(stored_bits) {
             0 => Some(0.0),
             // Rounding keeps an ever-changing store from defeating the cache.
-            deficit => self.planned_s(link, deficit.next_power_of_two().min(bits)).ok(),
+            deficit => {
+                let rounded = deficit.checked_next_power_of_two().unwrap_or(bits);
+                self.planned_s(link, rounded.min(bits)).ok()
+            }
         }
     }
 
     fn planned_s(&self, link: usize, bits: u64) -> Result<f64, PlanError> {
-        let mut cache = self.planned_s.lock().unwrap_or_else(PoisonError::into_inner);
-        if cache.len() >= MAX_CACHED {
-            cache.clear();
-        }
-        let plan = || Plan::for_bits(&self.topology.links[link].settings.link, bits);
-        cache.entry((link, bits)).or_insert_with(|| plan().map(|plan| plan.emulated_s())).clone()
+        let plan = || {
+            let plan = Plan::for_bits(&self.topology.links[link].settings.link, bits);
+            Ok::<_, PlanError>(plan.map(|plan| plan.emulated_s()))
+        };
+        self.planned_s.get_or_insert_with(&(link, bits), plan)?
     }
 
     /// The route of least flight time over the `allowed` links.

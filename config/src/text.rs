@@ -27,5 +27,6 @@ pub(crate) fn read(path: &Path, max_bytes: usize) -> Result<String, Error> {
         [_, 0, ..] => UTF_16LE,
         _ => UTF_8,
     };
-    Ok(unmarked.decode(&bytes).0.into_owned())
+    // DOS ends a file with Ctrl-Z.
+    Ok(unmarked.decode(&bytes).0.trim_end_matches('\x1a').to_owned())
 }

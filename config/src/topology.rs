@@ -6,7 +6,8 @@ use std::path::Path;
 use bb84::PlanError;
 use sha2::{Digest, Sha256};
 
-use crate::yaml::{Document, Item, ItemId, Value};
+use crate::name::Names;
+use crate::yaml::{Document, ItemId};
 use crate::{Address, Error, Override, Settings, Workload, load, text};
 
 /// A valid network. Nodes and links are referred to by their index.
@@ -28,7 +29,7 @@ pub struct Topology {
     pub requests: Vec<Request>,
     /// The traffic that `run` plays instead.
     pub workload: Option<Workload>,
-    pub(crate) node_indices: HashMap<String, usize>,
+    pub(crate) node_names: Names,
     pub(crate) sae_nodes: HashMap<String, usize>,
     pub(crate) overrides: Vec<Override>,
     pub(crate) document: Document,
@@ -88,6 +89,7 @@ pub struct Link {
 
 /// Keys to ask for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Request {
     /// The node that asks.
     pub from: usize,
@@ -102,6 +104,19 @@ pub struct Request {
 impl Request {
     /// The most keys in one request, and in all the requests of a file.
     pub const MAX_COUNT: u64 = 100_000;
+
+    pub(crate) fn new(
+        nodes: &[Node],
+        [from, to]: [usize; 2],
+        bits: u64,
+        count: u64,
+    ) -> Result<Self, Error> {
+        if from == to {
+            let error = Error::new(format!("a request goes from {} to itself", nodes[to].name));
+            return Err(error.help("name two different nodes"));
+        }
+        Ok(Self { from, to, bits, count })
+    }
 }
 
 impl Topology {
@@ -123,8 +138,7 @@ impl Topology {
 
     /// The index of the node called `name`.
     pub fn node(&self, name: &str) -> Result<usize, Error> {
-        let names = self.nodes.iter().map(|node| node.name.as_str());
-        self.node_indices.get(name).copied().ok_or_else(|| Error::unknown("node", name, names))
+        self.node_names.find(name)
     }
 
     /// The index of the node that serves the application called `name`.
@@ -155,11 +169,7 @@ impl Topology {
 
     /// A request between two named nodes.
     pub fn request(&self, from: &str, to: &str, bits: u64, count: u64) -> Result<Request, Error> {
-        if from == to {
-            return Err(Error::new(format!("a request goes from {from} to itself"))
-                .help("name two different nodes"));
-        }
-        Ok(Request { from: self.node(from)?, to: self.node(to)?, bits, count })
+        Request::new(&self.nodes, [self.node(from)?, self.node(to)?], bits, count)
     }
 
     /// The flight time of the messages that relay a key from a node along these links: four a
@@ -188,7 +198,7 @@ impl Topology {
     /// A fingerprint of the file's content and the overrides, whatever its layout and comments.
     pub fn digest(&self) -> String {
         let mut hash = Sha256::new();
-        digest_item(&self.document.root, &mut hash);
+        self.document.root.digest(&mut hash);
         self.overrides.iter().for_each(|setting| hash.update(format!("{setting}\n")));
         hex::encode(&hash.finalize()[..8])
     }
@@ -198,20 +208,5 @@ impl Link {
     /// The other end, if `node` is one end.
     pub fn peer_of(&self, node: usize) -> Option<usize> {
         self.ends.iter().position(|&end| end == node).map(|end| self.ends[1 - end])
-    }
-}
-
-fn digest_item(item: &Item, hash: &mut Sha256) {
-    match &item.value {
-        Value::Null => hash.update("~"),
-        Value::Text(text) => hash.update(format!("'{} {text}", text.len())),
-        Value::List(items) => {
-            hash.update(format!("[{}", items.len()));
-            items.iter().for_each(|item| digest_item(item, hash));
-        }
-        Value::Map(pairs) => {
-            hash.update(format!("{{{}", pairs.len()));
-            pairs.iter().flat_map(|(k, v)| [k, v]).for_each(|item| digest_item(item, hash));
-        }
     }
 }

@@ -3,6 +3,9 @@
 use crate::Error;
 use crate::error::excerpt;
 
+pub(crate) const COMMA_CURE: &str =
+    "write decimals with a point, and thousands with `_` or nothing";
+
 /// Reads `25`, `0.2`, `1e9`, `1_000_000` or `2/3` as the value of `name`, within `min..=max`.
 pub fn parse_number(name: &str, text: &str, min: f64, max: f64) -> Result<f64, Error> {
     let text = text.trim();
@@ -19,7 +22,7 @@ pub fn parse_number(name: &str, text: &str, min: f64, max: f64) -> Result<f64, E
             .help(format!("use a value {range}"))),
         None => {
             let cure = if text.contains(',') {
-                "write decimals with a point, and thousands with `_` or nothing".to_owned()
+                COMMA_CURE.to_owned()
             } else if text.ends_with('%') {
                 "write a share of one, such as 0.2 for 20%".to_owned()
             } else if text.starts_with(|c: char| c.is_ascii_digit()) {

@@ -1,38 +1,67 @@
 //! Traffic and timed faults, as a topology describes them.
 
-use crate::Override;
+use bb84::Seed;
+use rand::RngExt;
+use rand_distr::Exp1;
+
+use crate::{Override, Request};
 
 /// What happens to a network over some time.
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 pub struct Workload {
     /// How long requests keep arriving.
     pub duration_s: f64,
     /// How long a request waits before it fails.
     pub timeout_s: f64,
     /// The streams of requests.
-    pub traffic: Vec<Traffic>,
+    pub(crate) traffic: Vec<Traffic>,
     /// The faults, each with its time, in order.
     pub faults: Vec<(f64, Fault)>,
 }
 
+impl Workload {
+    /// Every request with its time, in order. The seed alone decides the arrivals.
+    pub fn requests(&self, seed: &Seed) -> Vec<(f64, Request)> {
+        let mut requests = Vec::new();
+        for (stream, index) in self.traffic.iter().zip(0..) {
+            let times = stream.times_s(&seed.derive("traffic", index));
+            let in_time = times.take_while(|&at_s| at_s < self.duration_s);
+            requests.extend(in_time.map(|at_s| (at_s, stream.request)));
+        }
+        requests.sort_by(|a, b| a.0.total_cmp(&b.0));
+        requests
+    }
+}
+
 /// A stream of requests between two nodes.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Traffic {
-    /// The node that asks, and the one that gets the same key.
-    pub ends: [usize; 2],
-    /// The length of each key.
-    pub bits: u64,
+pub(crate) struct Traffic {
+    pub(crate) request: Request,
     /// The mean number of requests a second.
-    pub rate_hz: f64,
-    /// How they are spread.
-    pub arrivals: Arrivals,
+    pub(crate) rate_hz: f64,
+    pub(crate) arrivals: Arrivals,
+}
+
+impl Traffic {
+    /// When each request arrives, without end.
+    fn times_s(self, seed: &Seed) -> impl Iterator<Item = f64> + use<> {
+        let mut rng = seed.secret_rng();
+        let mut burst_s = 0.0;
+        (0u64..).map(move |number| match self.arrivals {
+            Arrivals::Steady => number as f64 / self.rate_hz,
+            Arrivals::Bursts(size) => {
+                if number.is_multiple_of(size) {
+                    burst_s += rng.sample::<f64, _>(Exp1) * size as f64 / self.rate_hz;
+                }
+                burst_s
+            }
+        })
+    }
 }
 
 /// How requests are spread over time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Arrivals {
+pub(crate) enum Arrivals {
     /// At even intervals.
     Steady,
     /// In bursts of this many, at independent random times. Bursts of one are a Poisson process.
@@ -41,6 +70,7 @@ pub enum Arrivals {
 
 /// Something that is done to a link or a node, given by its index.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Fault {
     /// Cuts a link.
     Cut(usize),

@@ -19,7 +19,7 @@ fn route(
 }
 
 fn empty(_: usize) -> LinkView {
-    LinkView::Up { stored_bits: 0 }
+    LinkView::EMPTY
 }
 
 #[test]

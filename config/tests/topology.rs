@@ -1,6 +1,7 @@
 //! Topology files: what they mean, and what each mistake is told.
 
-use qkdlab_config::{Error, Override, Topology, slug};
+use bb84::link::Attack;
+use qkdlab_config::{Error, Override, Settings, Topology, slug};
 
 const METRO: &str = "\
 defaults:
@@ -70,6 +71,26 @@ fn each_mistake_is_told_with_its_line_and_its_cure() {
         ("      loss", "\tloss", 13, "cannot read the YAML", "spaces, not tabs"),
         ("defaults:", "version: 2\ndefaults:", 1, "version 1, not 2", "upgrade"),
         ("detector: {", "source: { rate_hz: 1e9 }\n  detector: {", 9, "wider", "jitter_ps"),
+        ("dark_count_hz: 50", "dark_count_hz: 0,5", 2, "cuts `5` off", "with a point"),
+        ("bits: 1000", "bits: 1,000", 15, "cuts `000` off", "thousands with `_`"),
+        ("dark_count_hz: 50", "dark_count_hz:50", 2, "one word", "space after the colon"),
+        ("length_km: 25", "length_km:25", 9, "cannot read the YAML", "space after the colon"),
+        ("fiber:\n      loss_db_per_km", "detector:\n    efficiency", 13, "outside", "`detector:`"),
+        ("fiber:\n      loss_db_per_km", "efficiency", 12, "outside", "or `detector: {"),
+        ("km: 40", "km: 4\u{1}0", 11, "control character", "delete it"),
+        ("      loss", "\u{a0}\u{a0}loss", 13, "special spaces", "plain spaces"),
+        ("[relay, bob]", "[relay, bob\u{200b}]", 10, "`bob\\u{200b}`", "`bob`"),
+        ("km: 40", "km: *far", 11, "unknown anchor", "`&name`"),
+        ("requests:", "---\nrequests:", 15, "second YAML document", "remove the `---`"),
+        ("  relay:\n", "  relay: { address: 'localhost:7103' }\n", 6, "used twice", "another"),
+        ("defaults:", "controller: { dashboard_port: 8103 }\ndefaults:", 7, "used twice", "port"),
+        (
+            "detector: {",
+            "keys: { policy: watermark, capacity_bits: 9 }\n  detector: {",
+            9,
+            "above keys.capacity_bits",
+            "set both",
+        ),
     ] {
         let message = parse(&METRO.replace(right, wrong)).expect_err(wrong).to_string();
         let lines: Vec<_> = message.lines().collect();
@@ -90,6 +111,84 @@ fn names_stay_as_they_were_written() {
     let topology = parse("nodes: [1, no, 1.10, 0x1F, True, Málaga, Koganei 1]\nlinks: []").unwrap();
     let names: Vec<_> = topology.nodes.iter().map(|node| node.name.as_str()).collect();
     assert_eq!(names, ["1", "no", "1.10", "0x1F", "True", "Málaga", "Koganei 1"]);
+}
+
+#[test]
+fn an_accent_is_the_same_whether_it_is_one_character_or_two() {
+    let (composed, decomposed) = ("M\u{e1}laga", "Ma\u{301}laga");
+    let link = format!("links: [{{ endpoints: [{decomposed}, b], length_km: 1 }}]");
+    let topology = parse(&format!("nodes: [{composed}, b]\n{link}")).unwrap();
+    assert_eq!(topology.endpoints(0), [composed, "b"]);
+    let twins = parse(&format!("nodes: [{composed}, {decomposed}]\n{link}")).unwrap_err();
+    assert!(twins.problem().contains("appears twice"));
+}
+
+#[test]
+fn a_list_of_nodes_with_settings_is_shown_the_right_form() {
+    let error = parse("nodes:\n  - name: a\nlinks: []").unwrap_err().to_string();
+    assert!(error.contains("metro.yaml:2:") && error.contains("`NAME: { saes"), "{error}");
+}
+
+#[test]
+fn anchors_can_be_kept_in_a_section_of_their_own() {
+    let anchored = METRO.replace("{ dark_count_hz: 50 }", "{ <<: *quiet, efficiency: 0.9 }");
+    let topology = parse(&format!("x-quiet: &quiet {{ dark_count_hz: 7 }}\n{anchored}")).unwrap();
+    let detector = &topology.links[1].settings.link.detector;
+    assert_eq!((detector.dark_count_hz, detector.efficiency), (7.0, 0.9));
+}
+
+/// The settings of a link with these `defaults`, and these of its `own`.
+fn layered(defaults: &str, own: &str) -> Settings {
+    let link = format!("links: [{{ endpoints: [a, b], length_km: 1, {own} }}]");
+    let topology = parse(&format!("defaults: {{ {defaults} }}\nnodes: [a, b]\n{link}"));
+    topology.expect("the topology is valid").links.remove(0).settings
+}
+
+#[test]
+fn no_attack_overrules_a_fraction_beside_it_and_yields_to_a_higher_layer() {
+    let attack = |defaults, own| {
+        let [defaults, own] = [defaults, own].map(|pairs| format!("eavesdropper: {{ {pairs} }}"));
+        layered(&defaults, &own).link.eavesdropper.attack()
+    };
+    assert_eq!(attack("", "attack: none, fraction: 0.2"), None);
+    assert_eq!(attack("", "fraction: 0.2, attack: none"), None);
+    assert_eq!(attack("fraction: 0.2", "attack: none"), None);
+    let tapped = Some((Attack::InterceptResend, 0.2));
+    assert_eq!(attack("attack: none", "fraction: 0.2"), tapped);
+    assert_eq!(attack("attack: none, fraction: 0.2", "attack: intercept-resend"), tapped);
+}
+
+#[test]
+fn of_the_two_ways_to_give_jitter_the_higher_layer_wins() {
+    let jitter_ps = |defaults, own| layered(defaults, own).link.fiber.jitter_ps;
+    let (absolute, relative) = ("fiber: { jitter_ps: 9 }", "fiber: { jitter_fraction: 0.1 }");
+    assert_eq!(jitter_ps(absolute, relative), None);
+    assert_eq!(jitter_ps(relative, absolute), Some(9.0));
+    assert_eq!(jitter_ps("", "fiber: { jitter_ps: 9, jitter_fraction: 0.1 }"), Some(9.0));
+}
+
+#[test]
+fn a_setting_is_unused_only_if_it_acts_on_no_link_that_has_it() {
+    let strategy = "protocol: { strategy: sqrt }";
+    let papers = layered(strategy, "");
+    let laser = layered(strategy, "source: { kind: decoy }");
+    assert_eq!(Settings::unused([&papers, &laser].into_iter()), [""; 0]);
+    let warnings = Settings::unused([&laser, &Settings::default()].into_iter());
+    assert!(warnings.len() == 1 && warnings[0].starts_with("protocol.strategy has no effect"));
+}
+
+#[test]
+fn faults_that_conflict_only_together_are_refused_before_the_run() {
+    let text = "nodes: [a, b]
+links: [{ endpoints: [a, b], length_km: 1, fiber: { jitter_ps: 50 } }]
+workload:
+  duration_s: 9
+  traffic: []
+  faults:
+    - { at_s: 2, link: [a, b], set: { fiber.jitter_ps: 5000 } }
+    - { at_s: 1, link: [a, b], set: { source.rate_hz: 1e9 } }";
+    let error = parse(text).unwrap_err().to_string();
+    assert!(error.contains("wider than the period") && error.contains("metro.yaml:7:"), "{error}");
 }
 
 #[test]

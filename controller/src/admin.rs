@@ -30,7 +30,7 @@ impl Admin for Service {
         request: Request<Empty>,
     ) -> Result<Response<Self::EventsStream>, Status> {
         Identity::require_operator(&request)?;
-        let telemetry = self.telemetry();
+        let telemetry = self.telemetry.lock();
         let recent = tokio_stream::iter(telemetry.events.clone().into_iter().map(Ok));
         let lines = recent.chain(BroadcastStream::new(telemetry.feed.subscribe())).map(|event| {
             let lost = |BroadcastStreamRecvError::Lagged(count)| {
@@ -44,7 +44,7 @@ impl Admin for Service {
     async fn status(&self, request: Request<Empty>) -> Result<Response<NetworkStatus>, Status> {
         Identity::require_operator(&request)?;
         let (compatibility, totals) =
-            (Some(self.compatibility.clone()), Some(self.telemetry().totals));
+            (Some(self.compatibility.clone()), Some(self.telemetry.lock().totals));
         Ok(Response::new(NetworkStatus { compatibility, totals, ..self.network.borrow().status() }))
     }
 

@@ -1,14 +1,17 @@
 //! The service that nodes call.
 
-use config::{Address, LinkView, NoRoute};
+use std::convert::Infallible;
+
+use config::{Address, LinkView};
 use proto::pb::control_server::Control;
-use proto::pb::failure::Kind;
-use proto::pb::{Directive, Empty, Failure, LinkStatuses, NodeReport, RouteReply, RouteRequest};
+use proto::pb::{Directive, Empty, LinkStatuses, NodeReport, RouteReply, RouteRequest};
 use proto::{Duplex, Identity};
+use tokio::sync::watch;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::Service;
+use crate::network::Visit;
 
 type Membership = Duplex<Result<Directive, Status>, NodeReport>;
 
@@ -35,31 +38,14 @@ impl Control for Service {
             let (visit, _) = joined.insert(network.join(node, &hello));
             network.report(*visit, first);
         });
-        let (visit, mut directives) = joined.ok_or_else(|| Status::internal("not admitted"))?;
+        let (visit, directives) = joined.ok_or_else(|| Status::internal("not admitted"))?;
         tracing::info!(node = name, address = hello.address, "joined");
 
-        let (network, service) = (self.network.clone(), self.clone());
+        let service = self.clone();
         tokio::spawn(async move {
-            let cause = loop {
-                tokio::select! {
-                    report = stream.wait() => match report {
-                        Ok(mut report) => {
-                            let events = std::mem::take(&mut report.events);
-                            events.into_iter().for_each(|event| service.telemetry().record(node, event));
-                            network.send_modify(|network| network.report(visit, report));
-                        }
-                        Err(cause) => break cause,
-                    },
-                    Ok(()) = directives.changed() => {
-                        let directive = directives.borrow_and_update().clone();
-                        if let Err(cause) = stream.send(Ok(directive)).await {
-                            break cause;
-                        }
-                    }
-                }
-            };
+            let Err(cause) = service.attend(node, visit, stream, directives).await;
             tracing::info!(node = name, cause = proto::describe(&cause), "left");
-            network.send_modify(|network| network.leave(visit));
+            service.network.send_modify(|network| network.leave(visit));
         });
         Ok(response)
     }
@@ -71,7 +57,7 @@ impl Control for Service {
         let from = self.node(&Identity::require_node(&request)?)?;
         let RouteRequest { to, bits, failures } = request.into_inner();
         let ends = [from, self.node(&to)?];
-        let (topology, mut views) = (&self.topology, self.network.borrow().views());
+        let mut views = self.network.borrow().views();
         for failure in failures {
             if let Some(view) = failure.link.and_then(|link| views.get_mut(link as usize)) {
                 *view = LinkView::Down(failure.message);
@@ -80,21 +66,8 @@ impl Control for Service {
         let router = self.router.clone();
         let search = move || router.quickest(ends, bits, |link| views[link].clone());
         let found = tokio::task::spawn_blocking(search).await;
-        let reply = match found.map_err(|cause| Status::internal(cause.to_string()))? {
-            Ok(route) => {
-                let names = route.nodes.iter().map(|&node| topology.nodes[node].name.clone());
-                RouteReply { route: names.collect(), failure: None, stored_bits: route.stored_bits }
-            }
-            Err(cause) => {
-                let is_unplannable = matches!(cause, NoRoute::Unplannable(_));
-                let kind = if is_unplannable { Kind::Unplannable } else { Kind::NoRoute };
-                RouteReply {
-                    failure: Some(Failure::new(kind, cause.to_string())),
-                    ..RouteReply::default()
-                }
-            }
-        };
-        Ok(Response::new(reply))
+        let found = found.map_err(|cause| Status::internal(cause.to_string()))?;
+        Ok(Response::new(RouteReply::new(&self.topology, found)))
     }
 
     async fn settle(&self, request: Request<LinkStatuses>) -> Result<Response<Empty>, Status> {
@@ -106,6 +79,31 @@ impl Control for Service {
 }
 
 impl Service {
+    /// Takes a node's reports and sends it its directives, for as long as it stays.
+    async fn attend(
+        &self,
+        node: usize,
+        visit: Visit,
+        mut stream: Membership,
+        mut directives: watch::Receiver<Directive>,
+    ) -> Result<Infallible, Status> {
+        loop {
+            tokio::select! {
+                report = stream.wait() => {
+                    let mut report = report?;
+                    for event in report.events.drain(..) {
+                        self.telemetry.lock().record(node, event);
+                    }
+                    self.network.send_modify(|network| network.report(visit, report));
+                }
+                Ok(()) = directives.changed() => {
+                    let directive = directives.borrow_and_update().clone();
+                    stream.send(Ok(directive)).await?;
+                }
+            }
+        }
+    }
+
     fn node(&self, name: &str) -> Result<usize, Status> {
         self.topology.node(name).map_err(invalid)
     }

@@ -10,11 +10,12 @@ mod telemetry;
 mod web;
 
 use std::io;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use config::lab::{Lab, Tokens};
 use config::{Router, Topology};
+use parking_lot::Mutex;
 use proto::pb::Compatibility;
 use proto::pb::admin_server::AdminServer;
 use proto::pb::control_server::ControlServer;
@@ -65,9 +66,8 @@ impl Controller {
             topology,
         };
         Ok(Self {
-            listener: TlsListener::bind(&manifest.controller.listen.to_string(), &credentials)
-                .await?,
-            web_listener: proto::listen(&manifest.dashboard.listen.to_string()).await?,
+            listener: TlsListener::bind(&manifest.controller.listen, &credentials).await?,
+            web_listener: proto::listen(&manifest.dashboard.listen).await?,
             web: Web::new(service.clone(), lab, tokens, credentials),
             service,
         })
@@ -98,16 +98,12 @@ impl Controller {
 }
 
 impl Service {
-    fn telemetry(&self) -> MutexGuard<'_, Telemetry> {
-        self.telemetry.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Turns changes in the network into events.
     async fn observe(&self) {
         let mut network = self.network.subscribe();
         while network.changed().await.is_ok() {
             let status = network.borrow_and_update().status();
-            self.telemetry().observe(status);
+            self.telemetry.lock().observe(status);
             tokio::time::sleep(OBSERVE_INTERVAL).await;
         }
     }

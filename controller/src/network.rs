@@ -128,12 +128,9 @@ impl Network {
     /// Changes a physical link, and tells its ends.
     pub(crate) fn change(&mut self, link: usize, change: &LinkChange) -> Result<(), config::Error> {
         let condition = &mut self.links[link].condition;
-        let mut settings = Vec::<Override>::new();
-        for text in condition.settings.iter().chain(&change.settings) {
-            let setting = text.parse::<Override>()?.physical()?;
-            settings.retain(|earlier| earlier.name() != setting.name());
-            settings.push(setting);
-        }
+        let asked =
+            change.settings.iter().map(|text| text.parse()).collect::<Result<Vec<_>, _>>()?;
+        let settings = Override::merge(&condition.overrides()?, &asked)?;
         self.topology.links[link].settings.with(&settings)?;
         condition.settings = settings.iter().map(Override::to_string).collect();
         condition.cut = change.cut.unwrap_or(condition.cut);
@@ -156,6 +153,13 @@ impl Network {
             && (condition.cut || is_connected || !self.ends_are_up(link))
     }
 
+    /// A link's devices and fiber, with every change that has been made to them.
+    pub(crate) fn physical(&self, link: usize) -> bb84::Link {
+        let described = &self.topology.links[link].settings;
+        let changed = self.links[link].condition.overrides().and_then(|all| described.with(&all));
+        changed.map_or_else(|_| described.link.clone(), |settings| settings.link)
+    }
+
     pub(crate) fn views(&self) -> Vec<LinkView> {
         (0..self.links.len()).map(|link| self.view(link)).collect()
     }
@@ -167,12 +171,12 @@ impl Network {
                 LinkView::Up { .. } => State::Up,
                 LinkView::Down(reason) => {
                     status.trouble = reason;
-                    match link.condition.cut {
-                        true => State::Cut,
-                        false if status.compromised && self.ends_are_up(index) => {
-                            State::Compromised
-                        }
-                        false => State::Down,
+                    if link.condition.cut {
+                        State::Cut
+                    } else if status.compromised && self.ends_are_up(index) {
+                        State::Compromised
+                    } else {
+                        State::Down
                     }
                 }
             };

@@ -61,7 +61,8 @@ impl Client {
     /// `path` is what follows `/api/v1/keys/`.
     pub(crate) fn call(&mut self, method: &str, path: &str, body: &str) -> Result<Reply> {
         let length = body.len();
-        self.send(&format!("{method} /api/v1/keys/{path} HTTP/1.1\r\nHost: kme\r\nContent-Length: {length}\r\n\r\n{body}"))?;
+        let head = format!("{method} /api/v1/keys/{path} HTTP/1.1\r\nHost: kme");
+        self.send(&format!("{head}\r\nContent-Length: {length}\r\n\r\n{body}"))?;
         self.receive()
     }
 

@@ -10,7 +10,6 @@ use rand::RngExt;
 use uuid::Uuid;
 
 use crate::keys::{Parties, Refusal};
-use crate::lock;
 use crate::relay;
 use crate::site::Site;
 
@@ -166,7 +165,7 @@ impl Site {
     ) -> Result<(), Failure> {
         let expires = self.context.now()
             + Duration::from_secs_f64(self.context.topology.etsi.collect_within_s);
-        let stored = lock(&self.vault).store(ids, material, parties, expires);
+        let stored = self.vault.lock().store(ids, material, parties, expires);
         stored.map_err(|refusal| self.vault_failure(refusal))
     }
 

@@ -2,10 +2,15 @@
 //!
 //! A request enters at `etsi` or `operator`, finds its way in `delivery`, and travels through
 //! `relay`. Each hop takes its pad from a `link`, whose rounds fill the stores in `keys`.
+//!
+//! [`emulate`] runs the same key managers for a whole network in one process, on emulated time.
 
+mod backoff;
+mod context;
 mod delivery;
+mod emulation;
 mod etsi;
-pub mod keys;
+mod keys;
 mod link;
 mod membership;
 mod operator;
@@ -24,6 +29,7 @@ use proto::pb::quantum_channel_server::QuantumChannelServer;
 use proto::{Credentials, MAX_MESSAGE_BYTES, TlsListener};
 use tokio::task::JoinSet;
 
+pub use emulation::{Emulated, EmulatedKey, emulate};
 use link::End;
 use site::Site;
 
@@ -46,8 +52,8 @@ impl Node {
         restarts: u64,
     ) -> io::Result<Self> {
         let mut endpoints = lab.manifest.nodes[&lab.topology.nodes[index].name].clone();
-        let grpc = TlsListener::bind(&endpoints.grpc.listen.to_string(), &credentials).await?;
-        let etsi = TlsListener::bind(&endpoints.etsi.listen.to_string(), &credentials).await?;
+        let grpc = TlsListener::bind(&endpoints.grpc.listen, &credentials).await?;
+        let etsi = TlsListener::bind(&endpoints.etsi.listen, &credentials).await?;
         endpoints.grpc.settle(grpc.port()?);
         let site = Site::new(lab, index, endpoints.grpc.address, credentials, restarts)?;
         Ok(Self { site: Arc::new(site), grpc, etsi })
@@ -75,13 +81,12 @@ impl Node {
                 tasks.spawn(end.clone().run());
             }
         }
-        let (classical, relay) = (ClassicalChannelServer::from_arc, KeyRelayServer::new);
+        let classical = ClassicalChannelServer::from_arc(site.clone());
+        let relay = KeyRelayServer::new(relay::Service(site.clone()));
         let server = proto::server()
             .add_service(QuantumChannelServer::from_arc(site.clone()))
-            .add_service(classical(site.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES))
-            .add_service(
-                relay(relay::Service(site.clone())).max_decoding_message_size(MAX_MESSAGE_BYTES),
-            )
+            .add_service(classical.max_decoding_message_size(MAX_MESSAGE_BYTES))
+            .add_service(relay.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(KeysServer::from_arc(site))
             .serve_with_incoming(grpc.incoming("h2"));
         tokio::select! {
@@ -89,9 +94,4 @@ impl Node {
             Some(Err(cause)) = tasks.join_next() => Err(io::Error::other(cause)),
         }
     }
-}
-
-/// Locks a mutex. Every update under one is complete or absent, so poison means nothing.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }

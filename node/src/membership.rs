@@ -11,30 +11,29 @@ use proto::pb::{Directive, NodeReport};
 use tokio::time::{Instant, sleep, sleep_until};
 use tonic::{Code, Status};
 
+use crate::backoff::Backoff;
 use crate::link::End;
 use crate::site::Site;
 
-const FIRST_RETRY: Duration = Duration::from_millis(20);
-const LONGEST_RETRY: Duration = Duration::from_millis(500);
 /// The least time between two reports, however busy the links are.
 const REPORT_INTERVAL: Duration = Duration::from_millis(25);
 
 /// Joins the controller, and joins again whenever it comes back.
 pub(crate) async fn stay_joined(site: Arc<Site>) {
-    let (mut retry, mut last_refusal) = (FIRST_RETRY, String::new());
+    let mut backoff = Backoff::default();
+    let mut last_refusal = String::new();
     loop {
         let Err(cause) = visit(&site).await;
         if site.is_joined.swap(false, Ordering::Relaxed) {
             tracing::info!(cause = proto::describe(&cause), "lost the controller");
-            retry = FIRST_RETRY;
+            backoff = Backoff::default();
         } else if cause.code() == Code::FailedPrecondition && cause.message() != last_refusal {
             tracing::warn!("refused: {}", cause.message());
             cause.message().clone_into(&mut last_refusal);
         } else {
             tracing::debug!(cause = proto::describe(&cause), "cannot reach the controller");
         }
-        sleep(retry).await;
-        retry = LONGEST_RETRY.min(2 * retry);
+        sleep(backoff.next_pause()).await;
     }
 }
 

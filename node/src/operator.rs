@@ -14,7 +14,6 @@ use zeroize::Zeroizing;
 
 use crate::delivery::{Delivered, Order, Trail};
 use crate::keys::Parties;
-use crate::lock;
 use crate::site::Site;
 
 /// How long a delivery waits for the controller to hear of it.
@@ -59,7 +58,7 @@ impl Keys for Site {
         let CollectRequest { key_id, .. } = request.into_inner();
         let id = key_id.parse().map_err(|_| Status::invalid_argument("the key ID is no UUID"))?;
         let Parties { master, slaves } = Parties::operator();
-        let collected = lock(&self.vault).collect(&[id], &master, &slaves[0]);
+        let collected = self.vault.lock().collect(&[id], &master, &slaves[0]);
         let mut keys = collected.map_err(|refusal| Status::not_found(refusal.to_string()))?;
         prove(keys.remove(0), shown).await.map(Response::new)
     }

@@ -1,15 +1,16 @@
 //! How a node learns which way to send a key.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use config::{LinkView, Router, Topology};
+
 use proto::pb::failure::Kind;
 use proto::pb::{Failure, RouteReply, RouteRequest};
+use quick_cache::sync::Cache;
 use tokio::time::{Instant, timeout};
 
-use crate::lock;
 use crate::site::Site;
 
 /// How long to wait for the controller before doing without it.
@@ -22,9 +23,10 @@ const MAX_REMEMBERED: usize = 1024;
 pub(crate) struct Routes {
     router: Arc<Router>,
     /// By destination and key length.
-    recent: Mutex<HashMap<(usize, u64), Recent>>,
+    recent: Cache<(usize, u64), Recent>,
 }
 
+#[derive(Clone)]
 struct Recent {
     route: Vec<String>,
     found: Instant,
@@ -32,22 +34,17 @@ struct Recent {
 
 impl Routes {
     pub(crate) fn new(topology: Arc<Topology>) -> Self {
-        Self { router: Arc::new(Router::new(topology)), recent: Mutex::default() }
+        Self { router: Arc::new(Router::new(topology)), recent: Cache::new(MAX_REMEMBERED) }
     }
 
     /// A route found moments ago, which saves a busy application a call to the controller.
     pub(crate) fn recent(&self, to: usize, bits: u64) -> Option<Vec<String>> {
-        let recent = lock(&self.recent);
-        let known = recent.get(&(to, bits)).filter(|known| known.found.elapsed() < FRESH)?;
-        Some(known.route.clone())
+        let known = self.recent.get(&(to, bits))?;
+        (known.found.elapsed() < FRESH).then_some(known.route)
     }
 
     fn remember(&self, to: usize, bits: u64, route: &[String]) {
-        let mut recent = lock(&self.recent);
-        if recent.len() >= MAX_REMEMBERED {
-            recent.clear();
-        }
-        recent.insert((to, bits), Recent { route: route.to_vec(), found: Instant::now() });
+        self.recent.insert((to, bits), Recent { route: route.to_vec(), found: Instant::now() });
     }
 }
 
@@ -102,14 +99,11 @@ impl Site {
             Some((failure.link? as usize, LinkView::Down(failure.message.clone())))
         });
         let known: HashMap<usize, LinkView> = own.chain(failed).collect();
-        let view = move |link| known.get(&link).cloned().unwrap_or(LinkView::Up { stored_bits: 0 });
+        let view = move |link| known.get(&link).cloned().unwrap_or(LinkView::EMPTY);
         let (router, ends) = (self.routes.router.clone(), [self.context.index, to]);
-        let no_route = |cause: String| Failure::new(Kind::NoRoute, cause);
         let found = tokio::task::spawn_blocking(move || router.quickest(ends, bits, view)).await;
-        let route = found
-            .map_err(|cause| no_route(cause.to_string()))?
-            .map_err(|cause| no_route(cause.to_string()))?;
-        let names = route.nodes.iter().map(|&node| self.context.topology.nodes[node].name.clone());
-        Ok(RouteReply { route: names.collect(), failure: None, stored_bits: route.stored_bits })
+        let found = found.map_err(|cause| Failure::new(Kind::NoRoute, cause.to_string()))?;
+        let mut reply = RouteReply::new(&self.context.topology, found);
+        reply.failure.take().map_or(Ok(reply), Err)
     }
 }

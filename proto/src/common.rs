@@ -1,12 +1,15 @@
 //! Behaviour of the messages that several services share.
 
 use std::fmt;
+use std::ops::Range;
 
 use bb84::{Bits, Violation};
+use config::NoRoute;
+use serde_json::{Value, json};
 use tonic::Status;
 
 use crate::pb::failure::Kind;
-use crate::pb::{BitString, Compatibility, Failure, KeyProof, network_status};
+use crate::pb::{BitString, Compatibility, Failure, KeyProof, Span};
 
 /// Raised whenever processes of two releases could no longer work together.
 const PROTOCOL_VERSION: u32 = 1;
@@ -46,19 +49,24 @@ impl Failure {
     pub fn on_link(self, link: usize) -> Self {
         Self { link: Some(link as u32), ..self }
     }
+
+    /// The `error` of a request, in reports and in events.
+    pub fn to_json(&self) -> Value {
+        json!({ "kind": self.kind().name(), "message": self.message })
+    }
+}
+
+impl From<NoRoute> for Failure {
+    fn from(cause: NoRoute) -> Self {
+        let is_unplannable = matches!(cause, NoRoute::Unplannable(_));
+        Self::new(if is_unplannable { Kind::Unplannable } else { Kind::NoRoute }, cause.to_string())
+    }
 }
 
 impl Kind {
     /// Its name in JSON and in metrics, such as `no-route`.
     pub fn name(self) -> String {
         self.as_str_name().trim_start_matches("KIND_").to_lowercase().replace('_', "-")
-    }
-}
-
-impl network_status::Link {
-    /// Its state in JSON, such as `cut`.
-    pub fn state_name(&self) -> String {
-        self.state().as_str_name().trim_start_matches("STATE_").to_lowercase()
     }
 }
 
@@ -84,6 +92,18 @@ impl TryFrom<BitString> for Bits {
             .ok()
             .and_then(|length| Self::from_bytes(&string.data, length))
             .ok_or(Violation("a bit string's length does not match its bytes"))
+    }
+}
+
+impl From<&Range<u64>> for Span {
+    fn from(range: &Range<u64>) -> Self {
+        Self { start: range.start, end: range.end }
+    }
+}
+
+impl From<&Span> for Range<u64> {
+    fn from(span: &Span) -> Self {
+        span.start..span.end
     }
 }
 

@@ -1,5 +1,6 @@
 //! Who is at the other end of a connection.
 
+use config::lab::Member;
 use sha2::{Digest, Sha256};
 use tonic::{Request, Status};
 use x509_parser::prelude::{FromDer, X509Certificate};
@@ -73,5 +74,16 @@ impl Identity {
     /// Whoever made `request`.
     pub fn of<T>(request: &Request<T>) -> Option<Self> {
         Self::from_certificate(request.peer_certs()?.first()?)
+    }
+}
+
+impl From<Member<'_>> for Identity {
+    fn from(member: Member<'_>) -> Self {
+        match member {
+            Member::Controller => Self::Controller,
+            Member::Operator => Self::Operator,
+            Member::Node(name) => Self::Node(name.to_owned()),
+            Member::Sae(name) => Self::Sae(name.to_owned()),
+        }
     }
 }

@@ -60,7 +60,11 @@ pub fn round_fields(report: &Report) -> Map<String, Value> {
 
 /// What a decoy source sends, as an object.
 pub fn mix_fields(mix: &Mix) -> Value {
-    json!({ "intensities": mix.intensities, "probabilities": mix.probabilities, "key_basis_probability": mix.key_basis })
+    json!({
+        "intensities": mix.intensities,
+        "probabilities": mix.probabilities,
+        "key_basis_probability": mix.key_basis,
+    })
 }
 
 /// The fields that only finite keys, an eavesdropper or a decoy source give.

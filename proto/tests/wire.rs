@@ -1,58 +1,13 @@
-//! What crosses the wire: the promised descriptors, and messages that were damaged on the way.
+//! Rounds and their reports across the wire, sound and damaged.
 
 use bb84::link::{Reconciliation, Security, SourceKind};
-use bb84::protocol::{Alice, Bob, Outgoing};
-use bb84::{Link, Plan, Seed};
+use bb84::protocol::{Abort, Alice, Bob, Outgoing, Report};
+use bb84::{Link, Pair, Plan, Seed};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 use prost::Message;
-use prost_types::{DescriptorProto, EnumDescriptorProto, FileDescriptorSet};
-use qkdlab_proto::pb;
-
-fn enum_lines(scope: &str, enums: &[EnumDescriptorProto]) -> Vec<String> {
-    let values = enums.iter().flat_map(|kind| kind.value.iter().map(move |value| (kind, value)));
-    values
-        .map(|(kind, value)| {
-            format!("{scope}.{}.{} = {}", kind.name(), value.name(), value.number())
-        })
-        .collect()
-}
-
-fn message_lines(scope: &str, message: &DescriptorProto) -> Vec<String> {
-    let scope = format!("{scope}.{}", message.name());
-    let fields = message.field.iter().map(|field| {
-        let (name, number, label) = (field.name(), field.number(), field.label());
-        format!("{scope}.{name} = {number}: {label:?} {:?}{}", field.r#type(), field.type_name())
-    });
-    let nested = message.nested_type.iter().flat_map(|nested| message_lines(&scope, nested));
-    fields.chain(nested).chain(enum_lines(&scope, &message.enum_type)).collect()
-}
-
-#[test]
-fn the_descriptors_are_the_promised_ones() {
-    let bytes = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
-    let mut lines = Vec::new();
-    for file in FileDescriptorSet::decode(&bytes[..]).unwrap().file {
-        lines.extend(
-            file.message_type.iter().flat_map(|message| message_lines(file.package(), message)),
-        );
-        lines.extend(enum_lines(file.package(), &file.enum_type));
-        for service in &file.service {
-            lines.extend(service.method.iter().map(|method| {
-                let [takes, gives] = [method.client_streaming(), method.server_streaming()]
-                    .map(|is| if is { "stream " } else { "" });
-                let name = format!("{}.{}/{}", file.package(), service.name(), method.name());
-                format!("{name}: {takes}{} -> {gives}{}", method.input_type(), method.output_type())
-            }));
-        }
-    }
-    let promised: Vec<_> = include_str!("descriptors.txt").lines().map(str::to_owned).collect();
-    let broken: Vec<_> = promised.iter().filter(|line| !lines.contains(line)).collect();
-    assert!(broken.is_empty(), "these promises are broken: {broken:#?}");
-    lines.retain(|line| !promised.contains(line));
-    assert!(lines.is_empty(), "add these to descriptors.txt:\n{}\n", lines.join("\n"));
-}
+use qkdlab_proto::{pb, round_fields};
 
 /// A wire that overwrites some bytes of one message.
 struct Wire {
@@ -115,8 +70,35 @@ fn every_kind_of_round_survives_a_sound_wire() {
     }
 }
 
+/// A report with every field that one can have.
+fn full_report() -> Report {
+    let [_, _, mut link] = links();
+    link.eavesdropper.fraction = Some(0.001);
+    let plan = Plan::for_bits(&link, 256).expect("the link is short");
+    let round = Pair::new(&link, &Seed::from_number(1)).run(&plan.round);
+    round.expect("both ends are honest").report
+}
+
+#[test]
+fn a_report_crosses_the_wire_whole() {
+    use Abort::{DecoyCounts, ErrorRate, KeysDiffer, LeakBudget, TooFewBits};
+    let mut report = full_report();
+    for abort in [ErrorRate, KeysDiffer, TooFewBits, LeakBudget, DecoyCounts]
+        .map(Some)
+        .into_iter()
+        .chain([None])
+    {
+        report.abort = abort;
+        assert_eq!(Report::from(&pb::RoundReport::from(&report)), report);
+    }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 1500, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        cases: 1500,
+        ..Default::default()
+    })]
 
     #[test]
     fn a_damaged_message_never_causes_a_panic_or_a_hang(
@@ -126,6 +108,17 @@ proptest! {
     ) {
         if let Some((reported, real)) = round(&link, Wire { messages_before, damage }) {
             prop_assert_eq!(reported, real as u64);
+        }
+    }
+
+    #[test]
+    fn a_damaged_report_is_refused_or_can_be_shown(
+        damage in prop::collection::vec(any::<(Index, u8)>(), 1..9),
+    ) {
+        static SOUND: std::sync::LazyLock<Report> = std::sync::LazyLock::new(full_report);
+        let mut wire = Wire { messages_before: 0, damage };
+        if let Some(sent) = wire.carry::<_, pb::RoundReport>(pb::RoundReport::from(&*SOUND)) {
+            prop_assert_eq!(&round_fields(&Report::from(&sent))["pulses"], sent.pulses);
         }
     }
 }

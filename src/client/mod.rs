@@ -2,13 +2,15 @@
 
 mod health;
 mod keys;
+pub(crate) mod status;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 use config::lab::{Lab, Member};
+use parking_lot::Mutex;
 use proto::pb::admin_client::AdminClient;
 use proto::pb::keys_client::KeysClient;
 use proto::pb::network_status::link::State;
@@ -18,7 +20,6 @@ use tokio::time::{Instant, sleep, timeout};
 use tonic::Code;
 use tonic::transport::Channel;
 
-use crate::launcher::credentials;
 pub(crate) use health::check_health;
 pub(crate) use keys::{Key, Manner, Outcome};
 
@@ -38,7 +39,7 @@ pub(crate) struct Client {
 
 impl Client {
     pub(crate) fn new(lab: &Lab) -> Result<Self> {
-        let credentials = credentials(lab, Member::Operator)?;
+        let credentials = Credentials::of(lab, Member::Operator)?;
         let address = lab.manifest.controller.address.to_string();
         let admin = AdminClient::new(credentials.channel(&address, &Identity::Controller)?);
         Ok(Self { lab: Arc::new(lab.clone()), credentials, admin, nodes: Arc::default() })
@@ -118,14 +119,17 @@ impl Client {
     }
 
     fn silent(&self, cause: &str) -> anyhow::Error {
-        anyhow!(
-            "the controller at {} is not answering: {cause}",
-            self.lab.manifest.controller.address
-        )
+        let manifest = &self.lab.manifest;
+        let help = match manifest.deployment {
+            Some(_) => "see that it runs, and that this machine can reach it",
+            None => "start it again with `qkdlab node start controller`",
+        };
+        let address = &manifest.controller.address;
+        anyhow!("the controller at {address} is not answering: {cause}\n  help: {help}")
     }
 
     fn node(&self, index: usize) -> Result<KeysClient<Channel>> {
-        let mut nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut nodes = self.nodes.lock();
         let channel = match nodes.get(&index) {
             Some(channel) => channel.clone(),
             None => {

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use anyhow::anyhow;
 use bb84::Seed;
 use bb84::plan::MAX_KEY_BITS;
 use config::lab::{Lab, Pace};
@@ -9,11 +10,19 @@ use config::{Error, Override, Request, Topology, parse_whole};
 
 use crate::client::Manner;
 use crate::examples;
+use crate::launcher::PidFile;
+use crate::report::shell_path;
 
 #[derive(clap::Args)]
 pub(super) struct TopologyArgs {
     /// The topology file [default: a built-in alice–relay–bob network]
     pub(super) file: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) set: SetArgs,
+}
+
+#[derive(clap::Args)]
+pub(super) struct SetArgs {
     /// Overrides a setting on every link; may be repeated
     #[arg(long = "set", value_name = "GROUP.SETTING=VALUE")]
     pub(super) overrides: Vec<Override>,
@@ -26,7 +35,7 @@ impl TopologyArgs {
 
     /// The file, or else `example`, with `more` overrides after the user's.
     pub(super) fn load_or(&self, example: &str, more: &[Override]) -> Result<Topology, Error> {
-        let overrides = [&self.overrides, more].concat();
+        let overrides = [&self.set.overrides, more].concat();
         match &self.file {
             Some(file) => Topology::load(file, &overrides),
             None => {
@@ -59,17 +68,18 @@ impl KeyArgs {
     /// The request that the flags describe, with the gaps filled from the topology.
     pub(super) fn request(&self, topology: &Topology, count: u64) -> Result<Request, Error> {
         let last = topology.nodes.len() - 1;
-        let usual = topology.requests.first().copied();
-        let usual = usual.unwrap_or(Request { from: 0, to: last, bits: Self::DEFAULT_BITS, count });
-        let [usual_from, usual_to] =
-            [usual.from, usual.to].map(|node| topology.nodes[node].name.as_str());
+        let (usual_ends, usual_bits) = match topology.requests.first() {
+            Some(first) => ([first.from, first.to], first.bits),
+            None => ([0, last], Self::DEFAULT_BITS),
+        };
+        let [usual_from, usual_to] = usual_ends.map(|node| topology.nodes[node].name.as_str());
         // Naming only the far end turns the usual request round.
         let (from, to) = match (self.from.as_deref(), self.to.as_deref()) {
             (Some(from), None) if from == usual_to => (from, usual_from),
             (None, Some(to)) if to == usual_from => (usual_to, to),
             (from, to) => (from.unwrap_or(usual_from), to.unwrap_or(usual_to)),
         };
-        topology.request(from, to, self.bits.unwrap_or(usual.bits), count)
+        topology.request(from, to, self.bits.unwrap_or(usual_bits), count)
     }
 }
 
@@ -113,6 +123,23 @@ impl LabArg {
 
     pub(super) fn open(&self) -> Result<Lab, Error> {
         Lab::open(&self.absolute()?)
+    }
+
+    /// The lab, unless this machine can see that none of its processes runs.
+    pub(super) fn running(&self) -> anyhow::Result<Lab> {
+        let lab = self.open()?;
+        let runs = |file: &PidFile| file.running().is_some();
+        if lab.manifest.deployment.is_none() && !PidFile::all_in(&lab.dir).iter().any(runs) {
+            return Err(self.not_running());
+        }
+        Ok(lab)
+    }
+
+    pub(super) fn not_running(&self) -> anyhow::Error {
+        let dir = shell_path(&self.dir);
+        anyhow!(
+            "the lab in {dir} is not running\n  help: start it with `qkdlab up FILE --lab {dir}`"
+        )
     }
 }
 

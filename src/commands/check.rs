@@ -1,16 +1,16 @@
 //! `qkdlab check`
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
-use config::{LinkView, Router, Topology};
+use config::Topology;
 use serde_json::json;
 
 use crate::report::{self, counted};
+use crate::warnings;
 
-/// Validates a topology, and warns of links and requests that cannot give a key
+/// Validates a topology, and warns of settings, links and requests that cannot do their job
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  qkdlab check net.yaml")]
 pub(crate) struct Check {
@@ -24,40 +24,23 @@ pub(crate) struct Check {
 impl Check {
     pub(super) fn run(self) -> Result<()> {
         let topology = Arc::new(Topology::load(&self.file, &[])?);
-        let warnings = warnings(&topology);
+        let warnings = warnings::of_file(&topology);
         let Topology { name, nodes, links, requests, .. } = &*topology;
-        if self.json {
-            let names: Vec<_> = nodes.iter().map(|node| &node.name).collect();
-            let link_json = |(index, link): (usize, &config::Link)| json!({ "endpoints": topology.endpoints(index), "length_km": link.settings.link.length_km });
-            let links: Vec<_> = links.iter().enumerate().map(link_json).collect();
-            return report::print_json(
-                &json!({ "name": name, "nodes": names, "links": links, "warnings": warnings }),
-            );
-        }
-        warnings.iter().for_each(|warning| crate::tell(format_args!("warning: {warning}")));
+        let link = |(index, link): (usize, &config::Link)| {
+            let length_km = link.settings.link.length_km;
+            json!({ "endpoints": topology.endpoints(index), "length_km": length_km })
+        };
+        let summary = json!({
+            "name": name,
+            "nodes": Vec::from_iter(nodes.iter().map(|node| &node.name)),
+            "links": Vec::from_iter(links.iter().enumerate().map(link)),
+            "warnings": warnings,
+        });
         let counts = [(nodes.len(), "node"), (links.len(), "link"), (requests.len(), "request")];
         let counts = counts.map(|(count, noun)| counted(count as u64, noun)).join(", ");
-        Ok(writeln!(io::stdout(), "{name} is valid: {counts}")?)
+        report::either(self.json, &summary, |out| {
+            warnings::tell(warnings);
+            writeln!(out, "{name} is valid: {counts}")
+        })
     }
-}
-
-fn warnings(topology: &Arc<Topology>) -> Vec<String> {
-    // Finding a link's line reads the whole file again, so a huge faulty one is not told all.
-    const MOST: usize = 20;
-    let links = topology.links.iter().enumerate().filter_map(|(index, link)| {
-        let cause = bb84::Plan::for_bits(&link.settings.link, 1).err()?;
-        Some(topology.explain(index, &cause).to_string())
-    });
-    let router = Router::new(topology.clone());
-    let requests = topology.requests.iter().take(MOST).filter_map(|request| {
-        let empty = |_| LinkView::Up { stored_bits: 0 };
-        Some(router.quickest([request.from, request.to], request.bits, empty).err()?.to_string())
-    });
-    let mut warnings = Vec::new();
-    for warning in links.take(MOST).chain(requests) {
-        if !warnings.contains(&warning) {
-            warnings.push(warning);
-        }
-    }
-    warnings
 }

@@ -1,18 +1,18 @@
 //! `qkdlab deploy`
 
-use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use clap::ValueEnum;
 use config::lab::Lab;
-use config::{Error, Override, Topology};
+use config::{Error, Topology};
 use serde_json::json;
 
-use super::args::PaceArg;
+use super::args::{PaceArg, SetArgs};
 use crate::deploy::{compose, hosts, kubernetes};
-use crate::report::{self, shell_word};
+use crate::report::{self, shell_path};
+use crate::{files, warnings};
 
 /// Writes everything needed to run a topology elsewhere
 #[derive(clap::Args)]
@@ -28,9 +28,8 @@ pub(crate) struct Deploy {
     /// A new or empty folder. `status`, `request` and `link` take it as --lab
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Overrides a setting on every link; may be repeated
-    #[arg(long = "set", value_name = "GROUP.SETTING=VALUE")]
-    overrides: Vec<Override>,
+    #[command(flatten)]
+    set: SetArgs,
     /// Whether keys wait for their emulated time
     #[arg(long, default_value = "realtime")]
     pace: PaceArg,
@@ -54,7 +53,8 @@ enum Target {
 
 impl Deploy {
     pub(super) fn run(self) -> Result<()> {
-        let topology = Arc::new(Topology::load(&self.file, &self.overrides)?);
+        let topology = Arc::new(Topology::load(&self.file, &self.set.overrides)?);
+        warnings::tell(warnings::of_network(&topology));
         let mut lab = Lab::new(&self.out, topology, self.pace.into(), None);
         lab.manifest.deployment =
             self.target.to_possible_value().map(|name| name.get_name().to_owned());
@@ -62,27 +62,22 @@ impl Deploy {
             hosts::place(&mut lab)?;
         }
         let out = self.out.display().to_string();
+        files::create_folder(&self.out, "--out")?;
         // New certificates would lock the operator out of whatever runs from the old ones.
-        match fs::create_dir_all(&self.out)
-            .and_then(|()| self.out.read_dir())
-            .map(|mut all| all.next())
-        {
-            Ok(None) => {}
-            Ok(Some(_)) => bail!(
+        if self.out.read_dir()?.next().is_some() {
+            bail!(
                 Error::new(format!("{out} is not empty")).help("remove it, or name a new folder")
-            ),
-            Err(cause) => bail!(Error::new(format!("cannot create {out}: {cause}"))),
+            );
         }
         let steps = match self.target {
             Target::Compose => compose::deploy(lab, &self.image)?,
             Target::Kubernetes => kubernetes::deploy(lab, &self.image)?,
             Target::Hosts => hosts::deploy(&lab)?,
         };
-        let text = format!(
-            "wrote {out}. Next:\n  cd {}\n  {}",
-            shell_word(&out),
-            steps.replace('\n', "\n  ")
-        );
-        report::either(self.json, &json!({ "lab": out }), &text)
+        report::either(self.json, &json!({ "lab": out }), |text| {
+            writeln!(text, "wrote {out}. Next:\n  cd {}", shell_path(&self.out))?;
+            steps.iter().try_for_each(|step| writeln!(text, "  {step}"))?;
+            writeln!(text, "  qkdlab status --lab .")
+        })
     }
 }

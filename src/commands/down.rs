@@ -29,12 +29,16 @@ impl Down {
         let mut stopped = 0;
         if dir.is_dir() {
             let _lock = lock_folder(&dir).await?;
-            stopped = PidFile::stop(&PidFile::all_in(&dir), &[Signal::TERM, Signal::KILL]).await?;
+            let files = PidFile::all_in(&dir);
+            stopped = PidFile::stop(&files, &[Signal::TERM, Signal::KILL]).await?;
+            if Lab::exists(&dir) {
+                files.iter().for_each(PidFile::remove);
+            }
         }
         let text = match stopped {
             0 => format!("no lab is running in {}", dir.display()),
             count => format!("the lab is down; processes stopped: {}", grouped(count as u64)),
         };
-        report::either(self.json, &json!({ "stopped": stopped }), &text)
+        report::either(self.json, &json!({ "stopped": stopped }), |out| writeln!(out, "{text}"))
     }
 }

@@ -21,7 +21,7 @@ pub(crate) struct Events {
 
 impl Events {
     pub(super) async fn run(self) -> Result<()> {
-        let client = Client::new(&self.lab.open()?)?;
+        let client = Client::new(&self.lab.running()?)?;
         until_interrupted(client.follow_events(|line| writeln!(io::stdout(), "{line}"))).await
     }
 }

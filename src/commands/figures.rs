@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use config::{Override, Settings};
+use config::Settings;
 use serde_json::json;
 
-use super::args::root_seed;
+use super::args::{SetArgs, root_seed};
 use crate::{figures, report};
 
 /// Draws the paper's figures from fresh runs, as SVG, CSV and one HTML page
@@ -18,9 +18,8 @@ pub(crate) struct Figures {
     /// The folder to write to
     #[arg(long, value_name = "DIR", default_value = "figures")]
     out: PathBuf,
-    /// Overrides a setting of the link; may be repeated
-    #[arg(long = "set", value_name = "GROUP.SETTING=VALUE")]
-    overrides: Vec<Override>,
+    #[command(flatten)]
+    set: SetArgs,
     /// Replays the runs
     #[arg(long)]
     seed: Option<u64>,
@@ -31,19 +30,17 @@ pub(crate) struct Figures {
 
 impl Figures {
     pub(super) fn run(self) -> Result<()> {
-        let settings = Settings::default().with(&self.overrides)?;
+        let settings = Settings::default().with(&self.set.overrides)?;
         let folder = figures::Folder::create(&self.out)?;
         let drawn = figures::draw_all(settings, &root_seed(self.seed))?;
         let files = folder.write(&drawn, "Figures from fresh runs", &self.provenance())?;
-        if self.json {
-            report::print_json(&json!({ "files": files }))
-        } else {
-            report::print(|out| files.iter().try_for_each(|file| writeln!(out, "{file}")))
-        }
+        report::either(self.json, &json!({ "files": files }), |out| {
+            files.iter().try_for_each(|file| writeln!(out, "{file}"))
+        })
     }
 
     fn provenance(&self) -> String {
-        let settings = self.overrides.iter().map(|setting| format!(" --set {setting}"));
+        let settings = self.set.overrides.iter().map(|setting| format!(" --set {setting}"));
         let seed = self.seed.map(|seed| format!(" --seed {seed}"));
         format!("qkdlab figures{}", settings.chain(seed).collect::<String>())
     }

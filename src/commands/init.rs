@@ -1,6 +1,5 @@
 //! `qkdlab init`
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -8,7 +7,7 @@ use anyhow::Result;
 use clap::builder::PossibleValuesParser;
 
 use super::args::root_seed;
-use crate::{examples, generate};
+use crate::{examples, files, generate};
 
 /// Writes a commented topology to start from
 #[derive(clap::Args)]
@@ -18,10 +17,7 @@ use crate::{examples, generate};
   qkdlab init mesh --nodes 200 --seed 1")]
 pub(crate) struct Init {
     /// Which example
-    #[arg(
-        default_value = examples::DEFAULT,
-        value_parser = PossibleValuesParser::new(examples::ALL.iter().map(|example| example.0).chain(["grid"]))
-    )]
+    #[arg(default_value = examples::DEFAULT, value_parser = names())]
     example: String,
     /// Generates a chain, ring, grid or random mesh of this size
     #[arg(long, value_parser = |text: &str| config::parse_whole("the size", text, 2, 10_000))]
@@ -43,10 +39,11 @@ impl Init {
             None => examples::text(&self.example)?.to_owned(),
         };
         let Some(path) = self.out else { return Ok(io::stdout().write_all(text.as_bytes())?) };
-        let mut file = File::create_new(&path).map_err(|cause| {
-            config::Error::new(format!("cannot create {}: {cause}", path.display()))
-                .help("name a file that does not exist yet, in a folder that does")
-        })?;
-        Ok(file.write_all(text.as_bytes())?)
+        let cure = "name a file that does not exist yet, in a folder that does";
+        Ok(files::create(&path, files::PLAIN, &text).map_err(|error| error.help(cure))?)
     }
+}
+
+fn names() -> PossibleValuesParser {
+    PossibleValuesParser::new(examples::ALL.iter().map(|example| example.0).chain(["grid"]))
 }

@@ -6,7 +6,8 @@ use proto::pb::LinkChange;
 
 use super::args::LabArg;
 use crate::client::Client;
-use crate::report::LabStatus;
+use crate::client::status::LabStatus;
+use crate::report;
 
 /// Changes a physical link in a running lab
 #[derive(clap::Args)]
@@ -27,10 +28,13 @@ pub(crate) struct Link {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Cuts the fiber. Its ends keep their stored key, but do not use it
+    #[command(after_help = "Example:\n  qkdlab link cut alice relay")]
     Cut(Ends),
     /// Mends a cut fiber
+    #[command(after_help = "Example:\n  qkdlab link restore alice relay")]
     Restore(Ends),
     /// Changes the devices or the fiber. The planner is not told
+    #[command(after_help = "Example:\n  qkdlab link set alice relay fiber.extra_loss_db=3")]
     Set {
         #[command(flatten)]
         ends: Ends,
@@ -50,15 +54,15 @@ struct Ends {
 
 impl Link {
     pub(super) async fn run(self) -> Result<()> {
-        let lab = self.lab.open()?;
+        let lab = self.lab.running()?;
         let (ends, cut, settings) = match self.action {
             Action::Cut(ends) => (ends, Some(true), Vec::new()),
             Action::Restore(ends) => (ends, Some(false), Vec::new()),
             Action::Set { ends, settings } => (ends, None, settings),
         };
         let link = lab.topology.link_between(&ends.a, &ends.b)?;
-        let settings = settings.iter().map(Override::to_string).collect();
-        Client::new(&lab)?.change_link(LinkChange { link: link as u32, cut, settings }).await?;
-        LabStatus::of(&lab).await?.print_link(link, self.json)
+        Client::new(&lab)?.change_link(LinkChange::new(link, cut, &settings)).await?;
+        let links = LabStatus::of(&lab).await?.links;
+        report::either(self.json, &links[link], |out| report::lab::links(out, &links[link..=link]))
     }
 }

@@ -5,10 +5,9 @@ use config::lab::{Lab, Member};
 use rustix::process::Signal;
 use serde_json::json;
 
-use super::Launcher;
 use super::args::{LabArg, require_local};
 use crate::client::Client;
-use crate::launcher::{PidFile, Processes, lock_folder};
+use crate::launcher::{Launcher, PidFile, Processes, lock_folder};
 use crate::report;
 
 /// Kills or restarts a process of a running lab
@@ -30,11 +29,13 @@ pub(crate) struct Node {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Kills a process without warning. Its keys are lost
+    #[command(after_help = "Example:\n  qkdlab node crash relay")]
     Crash {
         /// A node's name, or `controller`
         name: String,
     },
     /// Starts a process again, and returns when it has rejoined
+    #[command(after_help = "Example:\n  qkdlab node start relay")]
     Start {
         /// A node's name, or `controller`
         name: String,
@@ -47,11 +48,14 @@ impl Node {
         require_local(&lab)?;
         let _lock = lock_folder(&lab.dir).await?;
         let (Action::Crash { name } | Action::Start { name }) = &self.action;
-        let member = match lab.topology.node(name) {
-            Err(_) if name == "controller" => Member::Controller,
-            found => found.map(|_| Member::Node(name))?,
+        let (member, title) = match lab.topology.node(name) {
+            Err(_) if name == "controller" => (Member::Controller, "the controller".to_owned()),
+            found => (Member::Node(&lab.topology.nodes[found?].name), format!("node {name}")),
         };
         let pid_file = PidFile::in_home(&lab.home(member));
+        if !PidFile::all_in(&lab.dir).iter().any(PidFile::exists) {
+            return Err(self.lab.not_running());
+        }
         match self.action {
             Action::Crash { .. } => {
                 PidFile::stop(std::slice::from_ref(&pid_file), &[Signal::KILL]).await?;
@@ -61,11 +65,9 @@ impl Node {
         settle(&lab, member).await?;
         let pid = pid_file.running();
         let state = if pid.is_some() { "up" } else { "down" };
-        report::either(
-            self.json,
-            &json!({ "name": name, "pid": pid, "state": state }),
-            &format!("{name} is {state}"),
-        )
+        report::either(self.json, &json!({ "name": name, "pid": pid, "state": state }), |out| {
+            writeln!(out, "{title} is {state}")
+        })
     }
 }
 

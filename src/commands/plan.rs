@@ -7,6 +7,7 @@ use config::{LinkView, Override, Router, Settings};
 
 use super::args::{KeyArgs, TopologyArgs};
 use crate::report::{self, LinkPlan};
+use crate::warnings;
 
 /// Shows what a key will cost, without running anything
 #[derive(clap::Args)]
@@ -43,20 +44,23 @@ impl Plan {
     }
 
     fn one_link(&self, length: &Override) -> Result<LinkPlan> {
-        let overrides = [std::slice::from_ref(length), &self.topology.overrides].concat();
-        let link = Settings::default().with(&overrides)?.link;
+        let overrides = [std::slice::from_ref(length), &self.topology.set.overrides].concat();
+        let settings = Settings::default().with(&overrides)?;
+        warnings::tell(Settings::unused([&settings].into_iter()));
         let bits = self.key.bits.unwrap_or(KeyArgs::DEFAULT_BITS);
-        LinkPlan::new(None, &link, bits).map_err(|cause| {
+        LinkPlan::new(None, &settings.link, bits).map_err(|cause| {
             anyhow!("the link cannot make this key\n  {cause}\n  help: {}", cause.help())
         })
     }
 
     fn route(&self) -> Result<Vec<LinkPlan>> {
         let topology = Arc::new(self.topology.load()?);
+        warnings::tell(warnings::of_settings(&topology));
         let request = self.key.request(&topology, 1)?;
         let router = Router::new(topology.clone());
-        let empty = |_| LinkView::Up { stored_bits: 0 };
-        let route = router.quickest([request.from, request.to], request.bits, empty)?;
+
+        let route =
+            router.quickest([request.from, request.to], request.bits, |_| LinkView::EMPTY)?;
         let plan = |&link: &usize| {
             let endpoints = topology.endpoints(link).map(str::to_owned);
             Ok(LinkPlan::new(Some(endpoints), &topology.links[link].settings.link, request.bits)?)

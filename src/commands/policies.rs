@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use config::{Error, Override};
 use rayon::prelude::*;
 use serde_json::{Map, json};
@@ -11,13 +11,14 @@ use serde_json::{Map, json};
 use super::args::{TopologyArgs, root_seed};
 use crate::figures::{self, Folder};
 use crate::report::{self, WorkloadSummary};
-use crate::workload::emulated;
+use crate::workload::Tally;
 
 const POLICIES: [&str; 3] = ["on-demand", "watermark", "continuous"];
+const FILE_HELP: &str = "A topology with a workload [default: the `workload` example]";
 
 /// Plays one workload under each key policy, on emulated time, and compares them
 #[derive(clap::Args)]
-#[command(mut_arg("file", |file| file.help("A topology with a workload [default: the `workload` example]")))]
+#[command(mut_arg("file", |file| file.help(FILE_HELP)))]
 #[command(after_help = "Examples:
   qkdlab policies --seed 1
   qkdlab policies net.yaml --set keys.max_age_s=300 --out study")]
@@ -37,6 +38,12 @@ pub(crate) struct Policies {
 
 impl Policies {
     pub(super) fn run(self) -> Result<()> {
+        if self.topology.set.overrides.iter().any(|setting| setting.name() == "keys.policy") {
+            bail!(
+                Error::new("this study sets keys.policy itself")
+                    .help("for one policy, use `qkdlab run`")
+            );
+        }
         let workload = self.topology.load_or("workload", &[])?.workload.ok_or_else(|| {
             Error::new("the topology has no workload")
                 .help("`qkdlab init workload` prints one that has")
@@ -45,7 +52,7 @@ impl Policies {
         let play = |policy| {
             let topology =
                 self.topology.load_or("workload", &[Override::new("keys.policy", policy)?])?;
-            Ok((policy, emulated::play(&Arc::new(topology), &workload, &seed)?))
+            Ok((policy, Tally::emulate(&Arc::new(topology), &workload, &seed)?))
         };
         let tallies = POLICIES.into_par_iter().map(play).collect::<Result<Vec<_>>>()?;
         let files = folder.write(
@@ -55,14 +62,9 @@ impl Policies {
         )?;
         let summaries: Vec<_> =
             tallies.iter().map(|(policy, tally)| (*policy, WorkloadSummary::of(tally))).collect();
-        if self.json {
-            let policies: Map<_, _> = summaries
-                .iter()
-                .map(|(name, summary)| ((*name).to_owned(), json!(summary)))
-                .collect();
-            return report::print_json(&json!({ "policies": policies, "files": files }));
-        }
-        report::print(|out| {
+        let entry = |(name, summary): &(&str, _)| ((*name).to_owned(), json!(summary));
+        let policies: Map<_, _> = summaries.iter().map(entry).collect();
+        report::either(self.json, &json!({ "policies": policies, "files": files }), |out| {
             WorkloadSummary::write_all(out, &summaries)?;
             writeln!(out, "\nThe plot is in {}.", files[0])
         })

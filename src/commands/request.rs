@@ -5,7 +5,8 @@ use anyhow::Result;
 use super::args::{LabArg, RequestArgs};
 use super::until_interrupted;
 use crate::client::Client;
-use crate::report::{LabStatus, RunReport};
+use crate::client::status::LabStatus;
+use crate::report::RunReport;
 
 /// Asks a running lab for keys
 #[derive(clap::Args)]
@@ -21,7 +22,7 @@ pub(crate) struct Request {
 
 impl Request {
     pub(super) async fn run(self) -> Result<()> {
-        let lab = self.lab.open()?;
+        let lab = self.lab.running()?;
         let RequestArgs { key, count, json, .. } = &self.requests;
         let request = key.request(&lab.topology, count.unwrap_or(1))?;
         let (client, processes) = (Client::new(&lab)?, LabStatus::of(&lab).await?.processes());

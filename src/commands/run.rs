@@ -6,10 +6,11 @@ use anyhow::Result;
 use config::lab::Lab;
 
 use super::args::{PaceArg, RequestArgs, TopologyArgs, root_seed};
-use super::{Launcher, until_interrupted};
-use crate::launcher::Processes;
+use super::until_interrupted;
+use crate::launcher::{Launcher, Processes};
 use crate::report::{RunReport, WorkloadSummary};
-use crate::workload::{emulated, live};
+use crate::warnings;
+use crate::workload::{Tally, live};
 
 /// Starts a network, asks it for keys, reports, and stops it
 ///
@@ -35,17 +36,28 @@ pub(crate) struct Run {
 impl Run {
     pub(super) async fn run(self) -> Result<()> {
         let topology = Arc::new(self.topology.load()?);
+        warnings::tell(warnings::of_settings(&topology));
         let RequestArgs { key, count, json, .. } = &self.requests;
+        let manner = self.requests.manner();
+        let seed = root_seed(self.seed);
         let follows_file = key.is_empty() && count.is_none();
         let workload = topology.workload.as_ref().filter(|_| follows_file);
         let mut run = RunReport { seed: self.seed, ..RunReport::default() };
-        if let Some((workload, PaceArg::Fast)) = workload.zip(Some(self.pace)) {
-            run.workload = Some(WorkloadSummary::of(&emulated::play(
-                &topology,
-                workload,
-                &root_seed(self.seed),
-            )?));
-            return run.print(&topology, *json);
+        if let Some(workload) = workload {
+            let is_emulated = matches!(self.pace, PaceArg::Fast);
+            if manner.parallel > 1 {
+                warnings::tell(["--parallel has no effect on a workload".to_owned()]);
+            }
+            if manner.reveal && (is_emulated || !json) {
+                warnings::tell([
+                    "a workload shows keys only with --pace realtime --json".to_owned()
+                ]);
+            }
+            if is_emulated {
+                let tally = Tally::emulate(&topology, workload, &seed)?;
+                run.workload = Some(WorkloadSummary::of(&tally));
+                return run.print(&topology, *json);
+            }
         }
         let requests = if follows_file && (workload.is_some() || !topology.requests.is_empty()) {
             topology.requests.clone()
@@ -53,7 +65,7 @@ impl Run {
             vec![key.request(&topology, count.unwrap_or(1))?]
         };
 
-        let (mut processes, manner) = (Processes::new(Launcher::Run), self.requests.manner());
+        let mut processes = Processes::new(Launcher::Run);
         let work = async {
             let dir = tempfile::Builder::new().prefix("qkdlab-").tempdir()?;
             let mut lab = Lab::new(dir.path(), topology.clone(), self.pace.into(), self.seed);
@@ -63,15 +75,8 @@ impl Run {
                 drop(dir);
                 return client.make_keys(&requests, manner, processes.controller_exit()).await;
             };
-            let (tally, outcomes) = live::play(
-                &lab,
-                &client,
-                &mut processes,
-                workload,
-                &root_seed(self.seed),
-                manner.reveal,
-            )
-            .await?;
+            let (tally, outcomes) =
+                live::play(&lab, &client, &mut processes, workload, &seed, manner.reveal).await?;
             run.workload = Some(WorkloadSummary::of(&tally));
             Ok(outcomes)
         };

@@ -9,14 +9,14 @@ use config::lab::{Lab, Member};
 use config::slug;
 use controller::Controller;
 use node::Node;
-use serde::{Deserialize, Serialize};
+use proto::Credentials;
 use tokio::io::AsyncReadExt;
 
 use super::args::LabArg;
 use super::until_interrupted;
 use crate::Interrupted;
 use crate::client::check_health;
-use crate::launcher::{PidFile, credentials};
+use crate::launcher::{Launcher, PidFile, Ports};
 use crate::logging;
 
 /// Runs one process of a lab in the foreground: what the launchers start
@@ -36,31 +36,17 @@ pub(crate) struct Serve {
 #[derive(clap::Subcommand)]
 enum Role {
     /// Runs a node
+    #[command(after_help = "Example:\n  qkdlab serve node alice --lab site-a")]
     Node {
         /// Its name in the topology
         name: String,
     },
     /// Runs the controller
+    #[command(after_help = "Example:\n  qkdlab serve controller --lab site-a")]
     Controller,
     /// Exits with 0 if every process whose key is in the folder answers on this machine
+    #[command(after_help = "Example:\n  qkdlab serve health --lab site-a")]
     Health,
-}
-
-/// The command that started a process.
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Launcher {
-    /// It holds the process's standard input open for as long as it lives.
-    Run,
-    /// It exits, and leaves the process running.
-    Up,
-}
-
-/// The line that a process prints when it listens.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Ports {
-    pub(crate) grpc: u16,
-    /// A node's ETSI port, or the controller's dashboard.
-    pub(crate) http: u16,
 }
 
 impl Serve {
@@ -95,39 +81,36 @@ impl Serve {
         let lab = self.lab.open()?;
         match &self.role {
             Role::Health => check_health(&lab).await,
-            Role::Controller => {
-                logging::name_process("controller");
-                let _running = self.mark_running(&lab, Member::Controller).await?;
-                let controller = Controller::bind(
-                    &lab,
-                    credentials(&lab, Member::Controller)?,
-                    lab.tokens(Member::Controller)?,
-                )
-                .await?;
-                announce(&Ports {
-                    grpc: controller.grpc_port()?,
-                    http: controller.dashboard_port()?,
-                });
-                Ok(controller.serve().await?)
-            }
-            Role::Node { name } => {
-                // Generated files name a node by its slug.
-                let by_slug =
-                    || lab.topology.nodes.iter().position(|node| slug(&node.name) == *name);
-                let index = lab.topology.node(name).or_else(|unknown| by_slug().ok_or(unknown))?;
-                let name = &lab.topology.nodes[index].name;
-                let member = Member::Node(name);
-                logging::name_process(&format!("node={name}"));
-                let _running = self.mark_running(&lab, member).await?;
-                let restarts = match lab.manifest.seed {
-                    Some(_) => count_start(&lab.home(member).join("starts"))?,
-                    None => 0,
-                };
-                let node = Node::bind(&lab, index, credentials(&lab, member)?, restarts).await?;
-                announce(&Ports { grpc: node.grpc_port()?, http: node.etsi_port()? });
-                Ok(node.serve().await?)
-            }
+            Role::Controller => self.controller(&lab).await,
+            Role::Node { name } => self.node(&lab, name).await,
         }
+    }
+
+    async fn controller(&self, lab: &Lab) -> Result<()> {
+        let member = Member::Controller;
+        logging::name_process("controller");
+        let _running = self.mark_running(lab, member).await?;
+        let credentials = Credentials::of(lab, member)?;
+        let controller = Controller::bind(lab, credentials, lab.tokens(member)?).await?;
+        announce(&Ports { grpc: controller.grpc_port()?, http: controller.dashboard_port()? });
+        Ok(controller.serve().await?)
+    }
+
+    async fn node(&self, lab: &Lab, name: &str) -> Result<()> {
+        // Generated files name a node by its slug.
+        let by_slug = || lab.topology.nodes.iter().position(|node| slug(&node.name) == name);
+        let index = lab.topology.node(name).or_else(|unknown| by_slug().ok_or(unknown))?;
+        let name = &lab.topology.nodes[index].name;
+        let member = Member::Node(name);
+        logging::name_process(&format!("node={name}"));
+        let _running = self.mark_running(lab, member).await?;
+        let restarts = match lab.manifest.seed {
+            Some(_) => count_start(&lab.home(member).join("starts"))?,
+            None => 0,
+        };
+        let node = Node::bind(lab, index, Credentials::of(lab, member)?, restarts).await?;
+        announce(&Ports { grpc: node.grpc_port()?, http: node.etsi_port()? });
+        Ok(node.serve().await?)
     }
 }
 

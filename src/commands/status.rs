@@ -3,7 +3,8 @@
 use anyhow::Result;
 
 use super::args::LabArg;
-use crate::report::LabStatus;
+use crate::client::status::LabStatus;
+use crate::report;
 
 /// Shows a running lab's nodes and links
 #[derive(clap::Args)]
@@ -18,6 +19,7 @@ pub(crate) struct Status {
 
 impl Status {
     pub(super) async fn run(self) -> Result<()> {
-        LabStatus::of(&self.lab.open()?).await?.print(self.json)
+        let status = LabStatus::of(&self.lab.running()?).await?;
+        report::either(self.json, &status, |out| report::lab::status(out, &status))
     }
 }

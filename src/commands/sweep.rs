@@ -5,9 +5,20 @@ use bb84::plan::MAX_PULSES;
 use config::{Error, Override, Settings, parse_whole};
 
 use super::args::{key_bits, root_seed};
-use crate::progress;
 use crate::report::SweepWriter;
 use crate::study::{self, Goal, List, Point, SettingList};
+use crate::{progress, warnings};
+
+/// What only a plan for a key's length follows. Forward mode samples by fraction, with no noise.
+const PLANNED: [&str; 7] = [
+    "protocol.strategy",
+    "protocol.extra_noise",
+    "protocol.block_pulses",
+    "protocol.accuracy_condition",
+    "protocol.accuracy",
+    "protocol.accuracy_slack",
+    "protocol.accuracy_decay",
+];
 
 /// Runs independent rounds over a grid, and prints CSV with a row for each
 ///
@@ -19,7 +30,7 @@ use crate::study::{self, Goal, List, Point, SettingList};
   qkdlab sweep --length-km 10:70:5 --pulses 200000 --runs 50 --seed 1")]
 pub(crate) struct Sweep {
     /// The fiber's lengths
-    #[arg(long, value_name = "LIST", allow_hyphen_values = true, value_parser = |text: &str| SettingList::of("length_km", text))]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true, value_parser = lengths)]
     length_km: SettingList,
     /// The key lengths to plan for
     #[arg(long, value_name = "LIST", required_unless_present = "pulses", value_parser = bits)]
@@ -31,7 +42,7 @@ pub(crate) struct Sweep {
     #[arg(long = "set", value_name = "GROUP.SETTING=LIST")]
     settings: Vec<SettingList>,
     /// The rounds at each point
-    #[arg(long, default_value = "1", value_parser = |text: &str| parse_whole("it", text, 1, 1_000_000_000_000))]
+    #[arg(long, default_value = "1", value_parser = runs)]
     runs: u64,
     /// Replays a sweep, on any number of threads
     #[arg(long)]
@@ -58,6 +69,7 @@ impl Sweep {
         let rounds =
             rounds.ok_or_else(|| Error::new("the grid is too large").help("shorten its lists"))?;
 
+        warnings::tell(self.unused_settings());
         let points = (0..rounds / self.runs).map(|index| point(&axes, goals, index));
         let mut out = SweepWriter::new(self.settings.iter().map(SettingList::name), self.json)?;
         let bar = progress::beside_output(rounds);
@@ -67,21 +79,52 @@ impl Sweep {
         })?;
         out.finish()
     }
+
+    /// A warning for each setting that no point of the grid uses.
+    fn unused_settings(&self) -> Vec<String> {
+        const MOST_COMBINATIONS: u64 = 10_000;
+        let axes: Vec<_> = self.settings.iter().collect();
+        let count = axes.iter().fold(1u64, |count, axis| count.saturating_mul(axis.0.len() as u64));
+        let count = if count <= MOST_COMBINATIONS { count } else { 0 };
+        let grid: Vec<_> = (0..count)
+            .flat_map(|index| Settings::default().with(&combination(&axes, index)))
+            .collect();
+        let mut warnings = Settings::unused(grid.iter());
+        if self.pulses.is_some() {
+            warnings.retain(|warning| !warning.starts_with("protocol.sample_fraction"));
+            let planned = axes.iter().map(|axis| axis.name()).filter(|name| PLANNED.contains(name));
+            warnings.extend(planned.map(|name| format!("{name} has no effect with --pulses")));
+        }
+        warnings
+    }
 }
 
 /// Point number `index` of the grid, on which the goal changes fastest and the length slowest.
-fn point(axes: &[&SettingList], goals: &[Goal], mut index: u64) -> Point<Vec<Override>> {
-    let mut next = |len: usize| {
-        let place = index % len as u64;
-        index /= len as u64;
-        place as usize
-    };
-    let goal = goals[next(goals.len())];
-    let mut overrides: Vec<_> =
-        axes.iter().rev().map(|axis| axis.0[next(axis.0.len())].clone()).collect();
-    overrides.reverse();
+fn point(axes: &[&SettingList], goals: &[Goal], index: u64) -> Point<Vec<Override>> {
+    let goal_count = goals.len() as u64;
+    let overrides = combination(axes, index / goal_count);
     let settings = Settings::default().with(&overrides).map_err(|error| error.problem().to_owned());
-    Point::new(overrides, settings, goal)
+    Point::new(overrides, settings, goals[(index % goal_count) as usize])
+}
+
+/// A value from each axis, with the last changing fastest.
+fn combination(axes: &[&SettingList], mut index: u64) -> Vec<Override> {
+    let mut overrides = Vec::new();
+    for SettingList(values) in axes.iter().rev() {
+        let count = values.len() as u64;
+        overrides.push(values[(index % count) as usize].clone());
+        index /= count;
+    }
+    overrides.reverse();
+    overrides
+}
+
+fn lengths(text: &str) -> Result<SettingList, Error> {
+    SettingList::of("length_km", text)
+}
+
+fn runs(text: &str) -> Result<u64, Error> {
+    parse_whole("the number of runs", text, 1, 1_000_000_000_000)
 }
 
 fn bits(text: &str) -> Result<List<Goal>, Error> {

@@ -1,6 +1,5 @@
 //! `qkdlab up`
 
-use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,10 +7,11 @@ use anyhow::{Result, bail};
 use config::lab::{Lab, Pace};
 use config::{Error, Topology};
 
-use super::args::{LabArg, PaceArg, TopologyArgs};
-use super::{Launcher, until_interrupted};
-use crate::launcher::{PidFile, Processes, lock_folder};
-use crate::report::LabStatus;
+use super::args::{LabArg, PaceArg, TopologyArgs, require_local};
+use super::until_interrupted;
+use crate::client::status::LabStatus;
+use crate::launcher::{Launcher, PidFile, Processes, lock_folder};
+use crate::{examples, files, report, warnings};
 
 /// Starts a lab in the background, and returns when it is ready
 ///
@@ -40,8 +40,7 @@ impl Up {
     pub(super) async fn run(self) -> Result<()> {
         let topology = Arc::new(self.topology.load()?);
         let dir = self.lab.absolute()?;
-        fs::create_dir_all(&dir)
-            .map_err(|cause| Error::new(format!("cannot create {}: {cause}", dir.display())))?;
+        files::create_folder(&dir, "--lab")?;
         let _lock = lock_folder(&dir).await?;
 
         let mut processes = Processes::new(Launcher::Up);
@@ -51,14 +50,18 @@ impl Up {
                 crate::tell("note: the lab is already running");
                 processes.revive(&lab).await.map(|()| lab)
             } else {
-                clear(&dir)?;
+                self.clear(&dir)?;
+                warnings::tell(warnings::of_network(&topology));
                 let pace = self.pace.map_or(Pace::Realtime, Pace::from);
                 let mut lab = Lab::new(&dir, topology, pace, self.seed);
                 processes.start_lab(&mut lab).await.map(|_| lab)
             }
         });
         match started.await {
-            Ok(lab) => LabStatus::of(&lab).await?.print_welcome(self.json),
+            Ok(lab) => {
+                let status = LabStatus::of(&lab).await?;
+                report::either(self.json, &status, |out| report::lab::welcome(out, &status))
+            }
             Err(error) => {
                 processes.stop().await;
                 Err(error)
@@ -69,7 +72,8 @@ impl Up {
     /// The running lab, unless the arguments ask for a different one.
     fn running_lab(&self, dir: &Path, topology: &Topology) -> Result<Lab> {
         let lab = Lab::open(dir)?;
-        let names_topology = self.topology.file.is_some() || !self.topology.overrides.is_empty();
+        let names_topology =
+            self.topology.file.is_some() || !self.topology.set.overrides.is_empty();
         if (names_topology && lab.topology.digest() != topology.digest())
             || self.pace.is_some_and(|pace| lab.manifest.pace != pace.into())
             || self.seed.is_some_and(|seed| lab.manifest.seed != Some(seed))
@@ -81,17 +85,23 @@ impl Up {
         }
         Ok(lab)
     }
-}
 
-/// Removes what an earlier lab left. A folder with anything else in it is not ours to use.
-fn clear(dir: &Path) -> Result<()> {
-    if let Ok(old) = Lab::open(dir) {
-        super::args::require_local(&old)?;
-    } else if !Lab::exists(dir) && dir.read_dir()?.next().is_some() {
-        bail!(
-            Error::new(format!("{} is not empty, and holds no lab", dir.display()))
-                .help("name a new folder with --lab")
-        );
+    /// Removes what an earlier lab left. A folder with anything else in it is not ours to use.
+    fn clear(&self, dir: &Path) -> Result<()> {
+        if let Ok(old) = Lab::open(dir) {
+            require_local(&old)?;
+            if self.topology.file.is_none() && old.topology.name != examples::DEFAULT {
+                let name = &old.topology.name;
+                crate::tell(format_args!(
+                    "note: no file was given, so the built-in network replaces {name}"
+                ));
+            }
+        } else if !Lab::exists(dir) && dir.read_dir()?.next().is_some() {
+            bail!(
+                Error::new(format!("{} is not empty, and holds no lab", dir.display()))
+                    .help("name a new folder with --lab")
+            );
+        }
+        Ok(Lab::remove_members(dir)?)
     }
-    Ok(Lab::remove_members(dir)?)
 }

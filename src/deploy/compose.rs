@@ -10,7 +10,9 @@ use config::to_yaml;
 use rustix::process::{getegid, geteuid};
 use serde_json::{Map, Value, json};
 
-use super::{Containers, IMAGE_USER, MOUNT, Process, files_of, write};
+use super::containers::{Containers, IMAGE_USER, MOUNT, files_of};
+use super::{Process, Steps};
+use crate::files::{self, PLAIN};
 
 const COMPOSE_HEADER: &str = "\
 # Start with `docker compose up -d`. Ports are published on this machine's loopback only.
@@ -22,8 +24,7 @@ const STACK_HEADER: &str = "\
 # a certificate of this lab or the dashboard's token, but put a firewall in front all the same.
 ";
 
-/// Returns the next steps.
-pub(crate) fn deploy(lab: Lab, image: &str) -> Result<&'static str> {
+pub(crate) fn deploy(lab: Lab, image: &str) -> Result<Steps> {
     let containers = Containers::new(lab, &[])?;
     let dir = &containers.outside.dir;
     // No container should run as root, so root hands the files to the image's own user.
@@ -59,7 +60,9 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<&'static str> {
             let source = format!("{name}-{index}");
             secrets.insert(source.clone(), json!({ "file": format!("./sites/{name}/{path}") }));
             let (target, owner) = (format!("{MOUNT}/{path}"), IMAGE_USER.to_string());
-            mounts.push(json!({ "source": source, "target": target, "uid": owner, "gid": owner, "mode": 0o400 }));
+            mounts.push(json!({
+                "source": source, "target": target, "uid": owner, "gid": owner, "mode": 0o400,
+            }));
         }
         let published =
             ports.map(|(_, outside, inside)| json!({ "published": outside, "target": inside }));
@@ -67,13 +70,13 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<&'static str> {
             .insert(name.clone(), service(json!({ "secrets": mounts, "ports": published })));
     }
     let stack = json!({ "version": "3.8", "services": stack_services, "secrets": secrets });
-    write(
+    files::create(
         &dir.join("compose.yaml"),
-        0o644,
+        PLAIN,
         &(COMPOSE_HEADER.to_owned() + &to_yaml(&json!({ "services": services }))?),
     )?;
-    write(&dir.join("stack.yaml"), 0o644, &(STACK_HEADER.to_owned() + &to_yaml(&stack)?))?;
-    Ok("docker compose up -d\nqkdlab status --lab .")
+    files::create(&dir.join("stack.yaml"), PLAIN, &(STACK_HEADER.to_owned() + &to_yaml(&stack)?))?;
+    Ok(&["docker compose up -d"])
 }
 
 fn give_away(path: &Path) -> Result<()> {

@@ -6,8 +6,9 @@ use anyhow::{Context, Result};
 use config::lab::{Endpoint, Lab, Member};
 use config::{Address, Error};
 
-use super::{DASHBOARD_PORT, ETSI_PORT, GRPC_PORT, Process, hand_over, write};
-use crate::launcher::pki;
+use super::{DASHBOARD_PORT, ETSI_PORT, GRPC_PORT, Process, Steps, hand_over, in_background};
+use crate::files::{self, PLAIN, SCRIPT};
+use crate::pki;
 
 /// Where the systemd units expect a machine's folder.
 const INSTALLED: &str = "/etc/qkdlab";
@@ -22,14 +23,8 @@ pub(crate) fn place(lab: &mut Lab) -> Result<()> {
                 .help("give each node its machine, such as `address: site-a.example.net:7100`")
         })?);
     }
-    if hosts
-        .iter()
-        .chain(&topology.controller.as_ref())
-        .map(|address| address.is_loopback())
-        .collect::<HashSet<_>>()
-        .len()
-        > 1
-    {
+    let all = || hosts.iter().copied().chain(&topology.controller);
+    if all().any(Address::is_loopback) && !all().all(Address::is_loopback) {
         let error =
             Error::new("some addresses are on loopback, where other machines cannot reach them");
         return Err(error.help("give those the machine's own address or name").into());
@@ -60,8 +55,7 @@ pub(crate) fn place(lab: &mut Lab) -> Result<()> {
     assign(&mut manifest.dashboard, DASHBOARD_PORT)
 }
 
-/// Returns the next steps.
-pub(crate) fn deploy(lab: &Lab) -> Result<&'static str> {
+pub(crate) fn deploy(lab: &Lab) -> Result<Steps> {
     lab.save()?;
     pki::issue(lab, |_| Vec::new())?;
     let mut machines = BTreeMap::<_, Vec<_>>::new();
@@ -74,21 +68,17 @@ pub(crate) fn deploy(lab: &Lab) -> Result<&'static str> {
         let dir = hand_over(lab, lab.clone(), dir, &members)?.dir;
         let mut commands = String::new();
         for process in processes {
-            commands += &format!(
-                "\"${{QKDLAB:-qkdlab}}\" {} &\npids=\"$pids $!\"\n",
-                process.args(".").join(" ")
-            );
+            let command = format!(r#""${{QKDLAB:-qkdlab}}" {}"#, process.args(".").join(" "));
+            commands += &in_background(&command);
             let (name, args) = (&process.slug, process.args(INSTALLED).join(" "));
             let unit = format!(include_str!("unit.service.in"), name = name, args = args);
-            write(&dir.join(format!("qkdlab-{name}.service")), 0o644, &unit)?;
+            files::create(&dir.join(format!("qkdlab-{name}.service")), PLAIN, &unit)?;
         }
-        write(
+        files::create(
             &dir.join("start.sh"),
-            0o755,
+            SCRIPT,
             &format!(include_str!("start.sh.in"), commands = commands),
         )?;
     }
-    Ok(
-        "# copy each folder under hosts/ to its machine, and run start.sh there\nqkdlab status --lab .",
-    )
+    Ok(&["# copy each folder under hosts/ to its machine, and run start.sh there"])
 }

@@ -8,13 +8,14 @@ use config::lab::Lab;
 use config::{slug, to_yaml};
 use serde_json::{Map, Value, json};
 
-use super::{Containers, IMAGE_USER, MOUNT, Process, files_of, write};
+use super::containers::{Containers, IMAGE_USER, MOUNT, files_of};
+use super::{Process, Steps, in_background};
+use crate::files::{self, SCRIPT, SECRET};
 
 const HEADER: &str =
     "# Apply with `kubectl apply -f kubernetes.yaml`. This file holds private keys.\n";
 
-/// Returns the next steps.
-pub(crate) fn deploy(lab: Lab, image: &str) -> Result<&'static str> {
+pub(crate) fn deploy(lab: Lab, image: &str) -> Result<Steps> {
     let namespace = format!("qkdlab-{}", slug(&lab.topology.name));
     let domains = ["", ".svc", ".svc.cluster.local"].map(|rest| format!(".{namespace}{rest}"));
     let containers = Containers::new(lab, &domains)?;
@@ -49,7 +50,10 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<&'static str> {
             "replicas": 1,
             "strategy": { "type": "Recreate" },
             "selector": { "matchLabels": labels },
-            "template": { "metadata": { "labels": labels }, "spec": pod(&process, image, &ports, &items) },
+            "template": {
+                "metadata": { "labels": labels },
+                "spec": pod(&process, image, &ports, &items),
+            },
         });
         objects.extend([
             object("v1", "Secret", "data", data.into()),
@@ -57,25 +61,34 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<&'static str> {
             object("apps/v1", "Deployment", "spec", deployment),
         ]);
         let pairs = ports.map(|(_, outside, inside)| format!("{outside}:{inside}")).join(" ");
-        forwards += &format!(
-            "kubectl --namespace {namespace} port-forward service/{name} {pairs} &\npids=\"$pids $!\"\n"
-        );
+        let forward =
+            format!("kubectl --namespace {namespace} port-forward service/{name} {pairs}");
+        forwards += &in_background(&forward);
     }
     fs::remove_dir_all(dir.join("sites"))?;
     let documents = objects.iter().map(to_yaml).collect::<Result<Vec<_>, _>>()?;
-    write(&dir.join("kubernetes.yaml"), 0o600, &(HEADER.to_owned() + &documents.join("---\n")))?;
-    write(
+    files::create(
+        &dir.join("kubernetes.yaml"),
+        SECRET,
+        &(HEADER.to_owned() + &documents.join("---\n")),
+    )?;
+    files::create(
         &dir.join("port-forward.sh"),
-        0o755,
+        SCRIPT,
         &format!(include_str!("port-forward.sh.in"), forwards = forwards),
     )?;
-    Ok("kubectl apply -f kubernetes.yaml\n./port-forward.sh &\nqkdlab status --lab .")
+    Ok(&["kubectl apply -f kubernetes.yaml", "./port-forward.sh &"])
 }
 
 fn pod(process: &Process<'_>, image: &str, ports: &[(&str, u16, u16)], items: &[Value]) -> Value {
     let probe = |period_s: u32, failures: u32| {
         let exec = json!({ "command": ["/qkdlab", "serve", "health", "--lab", MOUNT] });
-        json!({ "exec": exec, "periodSeconds": period_s, "timeoutSeconds": 5, "failureThreshold": failures })
+        json!({
+            "exec": exec,
+            "periodSeconds": period_s,
+            "timeoutSeconds": 5,
+            "failureThreshold": failures,
+        })
     };
     let ports: Vec<_> = ports
         .iter()
@@ -99,7 +112,10 @@ fn pod(process: &Process<'_>, image: &str, ports: &[(&str, u16, u16)], items: &[
             "ports": ports,
             "readinessProbe": probe(5, 2),
             "livenessProbe": probe(20, 3),
-            "resources": { "requests": { "cpu": "50m", "memory": "32Mi" }, "limits": { "memory": "1Gi" } },
+            "resources": {
+                "requests": { "cpu": "50m", "memory": "32Mi" },
+                "limits": { "memory": "1Gi" },
+            },
             "securityContext": {
                 "allowPrivilegeEscalation": false,
                 "readOnlyRootFilesystem": true,
@@ -107,6 +123,9 @@ fn pod(process: &Process<'_>, image: &str, ports: &[(&str, u16, u16)], items: &[
             },
             "volumeMounts": [{ "name": "lab", "mountPath": MOUNT, "readOnly": true }],
         }],
-        "volumes": [{ "name": "lab", "secret": { "secretName": process.slug, "defaultMode": 0o440, "items": items } }],
+        "volumes": [{
+            "name": "lab",
+            "secret": { "secretName": process.slug, "defaultMode": 0o440, "items": items },
+        }],
     })
 }

@@ -42,8 +42,8 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
         name: "delivery",
         title: "One planned round for each key",
         caption: format!(
-            "{RUNS} runs a point. Lengths are of the rounds that did not abort; durations and rates \
-             are of all. Emulated time leaves out computing time, which the paper includes."
+            "{RUNS} runs a point. Lengths are of the rounds that did not abort; durations and \
+             rates are of all. Emulated time leaves out computing time, which the paper includes."
         ),
         columns: 2,
         panels: rows.into_iter().flatten().collect(),

@@ -56,8 +56,8 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
         name: "eavesdropper",
         title: "Under an intercept-resend attack",
         caption: format!(
-            "{RUNS} successive rounds a point, for 1,000 bits at {length_km} km, after {WARM_UP} in \
-             which an adaptive planner learns. The margin is the raw bits less those that the \
+            "{RUNS} successive rounds a point, for 1,000 bits at {length_km} km, after {WARM_UP} \
+             in which an adaptive planner learns. The margin is the raw bits less those that the \
              eavesdropper knows, the leak, the tags and the key. It speaks for this attack only."
         ),
         columns: 2,

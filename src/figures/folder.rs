@@ -14,10 +14,7 @@ pub(crate) struct Folder(PathBuf);
 impl Folder {
     /// Comes before the work, so that a bad path wastes none.
     pub(crate) fn create(path: &Path) -> Result<Self, config::Error> {
-        fs::create_dir_all(path).map(|()| Self(path.to_owned())).map_err(|cause| {
-            config::Error::new(format!("cannot create {}: {cause}", path.display()))
-                .help("name another folder with --out")
-        })
+        crate::files::create_folder(path, "--out").map(|()| Self(path.to_owned()))
     }
 
     /// Writes each figure's SVG and CSV, and a page that holds them all. Returns their paths.

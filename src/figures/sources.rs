@@ -19,16 +19,17 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
         Topology::parse(examples::text("decoy")?, "decoy.yaml", &[])?.links.remove(0).settings;
     let panels =
         [("These devices", &bench.settings), ("The devices of Lim et al., at 1 GHz", &lim)];
+    let panels = panels.into_iter().map(|(title, settings)| panel(bench, title, settings));
+    let caption = "Lines are plans for a finite key of 100,000 bits, and each marker is a round \
+        that was run. The dashed line is the limit for an endless decoy round, at its best \
+        intensity. A laser can win at short distances because the single-photon source fires in \
+        only a share of its pulses.";
     Ok(Figure {
         name: "sources",
         title: "Single photons and decoy states",
-        caption: "Lines are plans for a finite key of 100,000 bits, and each marker is a round that was \
-                  run. The dashed line is the limit for an endless decoy round, at its best intensity. A \
-                  laser can win at short distances because the single-photon source fires in only a \
-                  share of its pulses."
-            .to_owned(),
+        caption: caption.to_owned(),
         columns: 2,
-        panels: panels.into_iter().map(|(title, settings)| panel(bench, title, settings)).collect::<Result<_>>()?,
+        panels: panels.collect::<Result<_>>()?,
     })
 }
 

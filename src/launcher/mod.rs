@@ -1,26 +1,24 @@
 //! Starts the processes of a lab on this machine.
 
+mod handshake;
+mod loopback;
 mod pid;
-pub(crate) mod pki;
 
-use std::collections::HashSet;
 use std::fs::{self, OpenOptions};
-use std::net::TcpListener;
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use config::Address;
-use config::lab::{Endpoint, Lab, Member};
-use proto::Credentials;
+use config::lab::{Lab, Member};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, ChildStdin, Command};
 use tokio::time::timeout;
 
 use crate::client::Client;
-use crate::commands::{Launcher, Ports};
-use crate::logging;
+use crate::{logging, pki};
+pub(crate) use handshake::{Launcher, Ports};
+use loopback::keep_to_this_machine;
 pub(crate) use pid::{PidFile, lock_folder};
 
 /// How long a process has to start listening.
@@ -149,7 +147,7 @@ impl Processes {
                 let log = OpenOptions::new().create(true).append(true).open(log)?;
                 command.arg("--launcher=up").stdin(Stdio::null()).stderr(log)
             }
-            // In a group of its own, a process is spared the terminal's Ctrl-C and stopped in order.
+            // A group of its own spares it the terminal's Ctrl-C, so that it is stopped in order.
             None => command.arg("--launcher=run").stdin(Stdio::piped()).process_group(0),
         };
         let name = match member {
@@ -185,34 +183,5 @@ impl Processes {
             Some((_, cause)) => bail!("{name} could not start: {}", cause.trim_end()),
             None => bail!("{name} could not start"),
         }
-    }
-}
-
-/// A member's certificate and key, from the lab's folder.
-pub(crate) fn credentials(lab: &Lab, member: Member<'_>) -> Result<Credentials, config::Error> {
-    Credentials::load(&lab.ca(), &lab.cert(member), &lab.key(member))
-        .map_err(|cause| config::Error::new(cause.to_string()))
-}
-
-/// Moves to loopback whatever the topology places on other machines, so that one file runs both
-/// here and across them. A port that then clashes becomes a free one.
-fn keep_to_this_machine(lab: &mut Lab) {
-    let is_here = |address: &Address| match address.ip() {
-        Some(ip) => TcpListener::bind((ip, 0)).is_ok(),
-        None => address.is_loopback(),
-    };
-    let endpoints = lab.manifest.endpoints_mut();
-    let (here, elsewhere): (Vec<_>, Vec<_>) =
-        endpoints.partition(|endpoint| is_here(&endpoint.listen));
-    if let Some(example) = elsewhere.first() {
-        let host = &example.listen.host;
-        crate::tell(format_args!(
-            "note: hosts such as {host} are not this machine; using loopback"
-        ));
-    }
-    let mut taken: HashSet<u16> = here.iter().map(|endpoint| endpoint.listen.port).collect();
-    for endpoint in elsewhere {
-        let port = Some(endpoint.listen.port).filter(|&port| taken.insert(port));
-        *endpoint = Endpoint::at(Address::loopback(port.unwrap_or(0)));
     }
 }

@@ -55,6 +55,15 @@ impl PidFile {
         text.trim().parse().ok()
     }
 
+    /// Whether the process has run since the lab was last taken down.
+    pub(crate) fn exists(&self) -> bool {
+        self.0.exists()
+    }
+
+    pub(crate) fn remove(&self) {
+        fs::remove_file(&self.0).ok();
+    }
+
     /// Sends each of `signals` in turn until these processes are gone. Returns how many ran.
     pub(crate) async fn stop(files: &[Self], signals: &[Signal]) -> Result<usize> {
         let running = || files.iter().filter_map(Self::running);

@@ -1,7 +1,7 @@
 //! `run --json` and `request --json`.
 
 use config::Topology;
-use proto::pb::KeyProof;
+use proto::pb::{Failure, KeyProof};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
@@ -56,16 +56,12 @@ fn request(topology: &Topology, outcome: &Outcome) -> Value {
             fields
         })
     });
-    let error = result
-        .as_ref()
-        .err()
-        .map(|failure| json!({ "kind": failure.kind().name(), "message": failure.message }));
     let mut fields = json!({
         "from": ends[0],
         "to": ends[1],
         "bits": request.bits,
         "status": if key.is_some() { "delivered" } else { "failed" },
-        "error": error,
+        "error": result.as_ref().err().map(Failure::to_json),
         "key_id": key.map(|key| &key.id),
         "route": route,
         "emulated_s": key.map(|key| key.emulated_s),

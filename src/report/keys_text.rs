@@ -104,6 +104,9 @@ fn link_table(out: &mut dyn Write, label: &str, rounds: &[Report]) -> Result<()>
     let estimates: Vec<f64> = rounds.iter().filter_map(|round| round.qber).collect();
     let qber =
         (!estimates.is_empty()).then(|| estimates.iter().sum::<f64>() / estimates.len() as f64);
+    // What an earlier round failed to give was planned for again, and counts once.
+    let earlier = rounds[..rounds.len() - 1].iter().map(|round| round.bits.min(round.key_bits));
+    let wanted_bits = earlier.sum::<u64>() + last.bits;
     let rows = [
         ("", "planned".to_owned(), "actual".to_owned()),
         ("pulses", sum(|round| round.planned_pulses), sum(|round| round.pulses)),
@@ -114,7 +117,7 @@ fn link_table(out: &mut dyn Write, label: &str, rounds: &[Report]) -> Result<()>
             format!("≤ {}", sum(|round| round.leak_budget_bits)),
             sum(|round| round.leaked_bits),
         ),
-        ("key bits", format!("≥ {}", sum(|round| round.bits)), sum(|round| round.key_bits)),
+        ("key bits", format!("≥ {}", grouped(wanted_bits)), sum(|round| round.key_bits)),
     ];
     let audit = last.eve_known_bits.zip(last.entropy_margin_bits()).filter(|_| last.key_bits > 0);
     let audit = audit.into_iter().flat_map(|(known, margin)| {
@@ -124,9 +127,16 @@ fn link_table(out: &mut dyn Write, label: &str, rounds: &[Report]) -> Result<()>
         ]
     });
     writeln!(out, "\n  {title}")?;
-    rows.into_iter().chain(audit).try_for_each(|(name, planned, actual)| {
-        writeln!(out, "    {name:<12}{planned:>16}{actual:>16}")
-    })
+    for (name, planned, actual) in rows.into_iter().chain(audit) {
+        writeln!(out, "    {name:<12}{planned:>16}{actual:>16}")?;
+    }
+    if qber.is_some_and(|qber| qber < 0.0) {
+        writeln!(
+            out,
+            "    The error rate is less Bob's own noise, so chance can make it negative."
+        )?;
+    }
+    Ok(())
 }
 
 fn warnings(out: &mut dyn Write, outcomes: &[Outcome]) -> Result<()> {

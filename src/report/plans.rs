@@ -174,10 +174,7 @@ fn mix_json<S: serde::Serializer>(mix: &Option<Mix>, serializer: S) -> Result<S:
 }
 
 pub(crate) fn plans(plans: &[LinkPlan], json: bool) -> Result<()> {
-    if json {
-        return super::print_json(&serde_json::json!({ "links": plans }));
-    }
-    super::print(|out| {
+    super::either(json, &serde_json::json!({ "links": plans }), |out| {
         for (index, plan) in plans.iter().enumerate() {
             write!(out, "{}", if index > 0 { "\n" } else { "" })?;
             plan.write(out)?;

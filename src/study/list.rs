@@ -20,6 +20,10 @@ impl<T> List<T> {
         let mut values = Vec::new();
         for item in text.split(',') {
             match item.split(':').collect::<Vec<_>>()[..] {
+                [value] if !values.is_empty() && is_thousands(value) => {
+                    let problem = format!("`,{value}` looks like part of one number");
+                    return Err(Error::new(problem).help("write thousands with `_` or nothing"));
+                }
                 [value] => values.push(parse(value)?),
                 [start, stop, step] => {
                     for value in range(start, stop, step)?.take(MAX_VALUES + 1) {
@@ -38,6 +42,11 @@ impl<T> List<T> {
         }
         Ok(Self(values))
     }
+}
+
+/// Nobody writes 24 as `024`, except after the comma in `1,024`.
+fn is_thousands(value: &str) -> bool {
+    value.len() == 3 && value.starts_with('0') && value.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// The values from `start` to `stop`, which is included if a step lands on it.
@@ -78,6 +87,9 @@ impl FromStr for SettingList {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
 
     fn expand(text: &str) -> Result<String, Error> {
@@ -90,9 +102,23 @@ mod tests {
     }
 
     #[test]
-    fn endless_backward_and_incomplete_ranges_are_refused() {
-        for text in ["1:5:0", "5:1:1", "1:5", "0:1e15:1e-30", "a:b:c"] {
+    fn endless_backward_incomplete_and_ambiguous_lists_are_refused() {
+        for text in ["1:5:0", "5:1:1", "1:5", "0:1e15:1e-30", "a:b:c", "1,024"] {
             assert!(expand(text).is_err(), "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn any_text_is_refused_or_a_bounded_list_within_range(
+            text in r"([0-9]{1,3}(\.[0-9])?(e-?[0-9])?[,:]){0,4}[0-9]{1,3}|\PC{0,9}",
+        ) {
+            if let Ok(List(values)) = List::parse(&text, |text| parse_number("", text, 0.0, 900.0)) {
+                prop_assert!((1..=MAX_VALUES).contains(&values.len()));
+                prop_assert!(values.iter().all(|value| (0.0..=900.0).contains(value)));
+            }
         }
     }
 }

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use bb84::Seed;
 use config::lab::Lab;
-use config::{Fault, Override, Workload};
+use config::{Fault, Workload};
 use proto::pb::failure::Kind;
 use proto::pb::{Failure, LinkChange};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{Step, Tally, script};
+use super::Tally;
 use crate::client::{Client, Outcome};
 use crate::launcher::Processes;
 
@@ -27,51 +27,29 @@ pub(crate) async fn play(
     seed: &Seed,
     reveal: bool,
 ) -> Result<(Tally, Vec<Outcome>)> {
-    let (started, patience) = (Instant::now(), Duration::from_secs_f64(workload.timeout_s));
-    let (steps, mut requests) = (script(workload, seed), JoinSet::new());
+    let started = Instant::now();
+    let at = |at_s: f64| started + Duration::from_secs_f64(at_s);
+    let patience = Duration::from_secs_f64(workload.timeout_s);
     let bar = crate::progress::bar(workload.duration_s as u64);
     // Requests are timed by tasks of their own, so that a slow fault delays none of them.
-    for (index, (at_s, step)) in steps.iter().enumerate() {
-        if let &Step::Request(request) = step {
-            let (client, at, bar) =
-                (client.clone(), started + Duration::from_secs_f64(*at_s), bar.clone());
-            requests.spawn(async move {
-                sleep_until(at).await;
-                bar.set_position(started.elapsed().as_secs());
-                let late = |_| {
-                    Ok(Outcome::failed(
-                        request,
-                        Failure::new(Kind::Timeout, "the key came too late"),
-                    ))
-                };
-                (
-                    index,
-                    timeout(patience, client.make_key(request, reveal)).await.unwrap_or_else(late),
-                )
-            });
-        }
+    let mut requests = JoinSet::new();
+    for (index, (at_s, request)) in workload.requests(seed).into_iter().enumerate() {
+        let (client, bar, due) = (client.clone(), bar.clone(), at(at_s));
+        requests.spawn(async move {
+            sleep_until(due).await;
+            bar.set_position(started.elapsed().as_secs());
+            let late =
+                Outcome::failed(request, Failure::new(Kind::Timeout, "the key came too late"));
+            let outcome = timeout(patience, client.make_key(request, reveal)).await;
+            (index, outcome.unwrap_or(Ok(late)))
+        });
     }
     for (at_s, fault) in &workload.faults {
-        sleep_until(started + Duration::from_secs_f64(*at_s)).await;
-        let change = |link: usize, cut, settings: &[Override]| {
-            client.change_link(LinkChange {
-                link: link as u32,
-                cut,
-                settings: settings.iter().map(Override::to_string).collect(),
-            })
-        };
-        match fault {
-            Fault::Cut(link) => change(*link, Some(true), &[]).await?,
-            Fault::Restore(link) => change(*link, Some(false), &[]).await?,
-            Fault::Set(link, settings) => change(*link, None, settings).await?,
-            Fault::Crash(node) => processes.crash(&lab.topology.nodes[*node].name).await?,
-            Fault::Start(node) => {
-                processes.start_again(lab, &lab.topology.nodes[*node].name).await?;
-            }
-        }
+        sleep_until(at(*at_s)).await;
+        inflict(fault, lab, client, processes).await?;
     }
     let mut outcomes = requests.join_all().await;
-    sleep_until(started + Duration::from_secs_f64(workload.duration_s)).await;
+    sleep_until(at(workload.duration_s)).await;
     sleep(LAST_REPORTS).await;
 
     outcomes.sort_by_key(|outcome| outcome.0);
@@ -80,15 +58,35 @@ pub(crate) async fn play(
     let mut tally = Tally { pulses: totals.pulses, made_bits: totals.key_bits, ..Tally::default() };
     for Outcome { request, result, route, wall, .. } in &outcomes {
         match result {
-            Ok(key) => tally.deliver(
-                route,
-                request.bits,
-                wall.as_secs_f64(),
-                key.ages_s.iter().copied(),
-                key.compromised,
-            ),
-            Err(failure) => tally.fail(failure.kind().name()),
+            Ok(key) => {
+                tally.deliver(
+                    route,
+                    request.bits,
+                    wall.as_secs_f64(),
+                    &key.ages_s,
+                    key.compromised,
+                );
+            }
+            Err(failure) => tally.fail(failure.kind()),
         }
     }
     Ok((tally, outcomes))
+}
+
+async fn inflict(
+    fault: &Fault,
+    lab: &Lab,
+    client: &Client,
+    processes: &mut Processes,
+) -> Result<()> {
+    let name = |node: usize| &lab.topology.nodes[node].name;
+    let change = |link, cut, settings| client.change_link(LinkChange::new(link, cut, settings));
+    match *fault {
+        Fault::Cut(link) => change(link, Some(true), &[]).await,
+        Fault::Restore(link) => change(link, Some(false), &[]).await,
+        Fault::Set(link, ref settings) => change(link, None, settings).await,
+        Fault::Crash(node) => processes.crash(name(node)).await,
+        Fault::Start(node) => processes.start_again(lab, name(node)).await,
+        _ => bail!("{fault:?} cannot be played on real processes"),
+    }
 }

@@ -1,6 +1,6 @@
 //! The commands that start no process, and wrong input to any command.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::{Sandbox, list, number};
 
@@ -49,6 +49,61 @@ fn check_warns_of_a_link_that_is_too_long() {
 }
 
 #[test]
+fn a_setting_that_does_nothing_is_pointed_out_by_every_command_that_takes_it() {
+    let sandbox = Sandbox::with_example("pair");
+    let finite = "--set protocol.security=finite-key --set protocol.abort_qber=0.005";
+    for command in [
+        "plan --length-km 9",
+        "plan net.yaml",
+        "run net.yaml",
+        "sweep --length-km 9 --bits 9",
+        "deploy compose net.yaml --out lab",
+    ] {
+        sandbox.fails(&format!("{command} {finite}"), 0, "protocol.abort_qber has no effect");
+    }
+    let forward = "sweep --length-km 9 --pulses 9999 --set protocol.extra_noise=0.05";
+    sandbox.fails(forward, 0, "protocol.extra_noise has no effect with --pulses");
+    let mixed = "--set protocol.security=finite-key,asymptotic --set protocol.abort_qber=0.05";
+    assert_eq!(sandbox.run(&format!("sweep --length-km 9 --bits 9 {mixed}")).stderr, "");
+    Sandbox::with("nodes: [a]\nlinks: []").fails("check net.yaml", 0, "node a has no link");
+}
+
+#[test]
+fn no_color_turns_colour_off() {
+    let has_colour = |no_color: &str| {
+        let sandbox = Sandbox::new();
+        let mut help = sandbox.command("--help");
+        help.envs([("CLICOLOR_FORCE", "1"), ("NO_COLOR", no_color)]);
+        help.output().unwrap().stdout.contains(&0x1b)
+    };
+    assert!(has_colour("") && !has_colour("1"));
+}
+
+#[test]
+fn the_manual_names_every_key_of_the_schema() {
+    fn check(schema: &Value, manual: &str) {
+        let children = schema.as_object().into_iter().flatten();
+        for (keyword, child) in children {
+            let keys = child.as_object().filter(|_| keyword == "properties").into_iter().flatten();
+            keys.for_each(|(key, _)| assert!(manual.contains(key), "the manual lacks `{key}`"));
+            check(child, manual);
+        }
+    }
+    let pages = [
+        include_str!("../../docs/topology.md"),
+        include_str!("../../docs/lab.md"),
+        include_str!("../../docs/monitoring.md"),
+    ];
+    let mut schema: Value = serde_json::from_str(&Sandbox::new().ok("schema")).unwrap();
+    // Its keys are those of a link, each with its group in front.
+    schema
+        .pointer_mut("/properties/workload/properties/faults/items/properties/set")
+        .unwrap()
+        .take();
+    check(&schema, &pages.concat());
+}
+
+#[test]
 fn wrong_input_exits_with_two_and_names_the_cause() {
     let sandbox = Sandbox::with(&Sandbox::new().ok("init pair").replace("length_km", "lenght_km"));
     for (args, words) in [
@@ -64,6 +119,7 @@ fn wrong_input_exits_with_two_and_names_the_cause() {
         ("plan --length-km -1", "out of range"),
         ("plan --length-km nan", "not a number"),
         ("serve node alice", "there is no lab in"),
+        ("policies --set keys.policy=watermark", "sets keys.policy itself"),
     ] {
         assert_eq!(sandbox.fails(args, 2, words).stdout, "");
     }
@@ -79,6 +135,7 @@ fn a_file_means_the_same_however_it_was_saved() {
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         clean.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         [b"# M\xe1laga\n", clean.as_bytes()].concat(),
+        [clean.as_bytes(), b"---\n\x1a"].concat(),
     ] {
         std::fs::write(sandbox.path().join("net.yaml"), bytes).unwrap();
         assert_eq!(sandbox.ok("plan net.yaml"), expected);

@@ -1,31 +1,17 @@
 //! What `deploy` and `init` write. The scripts `test-containers.sh` and `test-hosts.sh` run it.
 
-use std::path::Path;
-use std::process::Stdio;
-
 use serde_json::json;
 
-use crate::support::{Sandbox, eventually, list, text};
-
-fn files_named(dir: &Path, name: &str) -> Vec<String> {
-    let entries = dir.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let found = entries.flat_map(|path| {
-        if path.is_dir() {
-            files_named(&path, name)
-        } else {
-            Vec::from_iter(path.ends_with(name).then(|| path.display().to_string()))
-        }
-    });
-    found.collect()
-}
+use crate::support::{Sandbox, eventually, files_in, list, text};
 
 #[test]
 fn each_container_gets_its_own_key_and_no_other() {
     let sandbox = Sandbox::with_example("relay");
     sandbox.ok("deploy compose net.yaml --out lab");
     for site in ["alice", "relay", "bob", "controller"] {
-        let keys = files_named(&sandbox.path().join("lab/sites").join(site), "key.pem");
-        assert!(keys.len() == 1 && keys[0].ends_with(&format!("{site}/key.pem")), "{keys:?}");
+        let mut keys = files_in(&sandbox.path().join("lab/sites").join(site));
+        keys.retain(|file| file.ends_with("key.pem"));
+        assert!(keys.len() == 1 && keys[0].ends_with(format!("{site}/key.pem")), "{keys:?}");
     }
     let compose = std::fs::read_to_string(sandbox.path().join("lab/compose.yaml")).unwrap();
     assert_eq!(
@@ -65,14 +51,7 @@ fn machines_start_in_any_order_and_refuse_another_topology() {
     std::fs::write(&copy, right).unwrap();
     let _bob = sandbox.start("serve node bob --lab lab/hosts/localhost");
     eventually(|| (sandbox.json("status --lab lab")["links"][0]["state"] == "up").then_some(()));
-    assert!(
-        sandbox
-            .command("serve health --lab lab/hosts/localhost")
-            .stdout(Stdio::null())
-            .status()
-            .unwrap()
-            .success()
-    );
+    sandbox.ok("serve health --lab lab/hosts/localhost");
     assert_eq!(sandbox.json("request --lab lab")["requests"][0]["status"], "delivered");
 }
 

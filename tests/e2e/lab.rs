@@ -19,9 +19,8 @@ fn stored(status: &Value) -> f64 {
 
 #[test]
 fn the_curl_lines_of_up_work_when_pasted() {
-    let lab = Lab::up(
-        "nodes: [\"it's $A\", Koganei 1]\nlinks: [{ endpoints: [\"it's $A\", Koganei 1], length_km: 1 }]",
-    );
+    let names = r#"["it's $A", Koganei 1]"#;
+    let lab = Lab::up(&format!("nodes: {names}\nlinks: [{{ endpoints: {names}, length_km: 1 }}]"));
     let welcome = lab.ok("up");
     let paste = |line: &str| -> Value {
         let output = Command::new("sh").args(["-c", line]).env("no_proxy", "*").output().unwrap();
@@ -29,7 +28,7 @@ fn the_curl_lines_of_up_work_when_pasted() {
     };
     let lines: Vec<_> = welcome.lines().filter(|line| line.starts_with("  curl ")).collect();
     assert_eq!(lines.len(), 2);
-    // curl is the one tool here that Rust does not bring; scripts/test-etsi-clients.sh insists on it.
+    // Rust does not bring curl. scripts/test-etsi-clients.sh insists on it.
     if Command::new("curl").arg("--version").output().is_ok() {
         let ours = paste(lines[0]);
         assert_eq!(paste(&lines[1].replace("KEY_ID", text(&ours["keys"][0]["key_ID"]))), ours);
@@ -76,6 +75,36 @@ fn a_stale_or_damaged_folder_is_replaced_and_a_strangers_is_left_alone() {
     assert_eq!(lab.json("down")["stopped"], 4);
     assert_eq!(lab.json("up net.yaml")["name"], "pair");
     lab.fails("up --lab .", 2, "is not empty, and holds no lab");
+}
+
+#[test]
+fn a_lab_that_was_taken_down_says_so_and_one_that_crashed_can_start_again() {
+    let lab = Lab::example("pair");
+    for action in ["crash", "start"] {
+        for name in ["controller", "alice", "bob"] {
+            lab.ok(&format!("node {action} {name}"));
+        }
+    }
+    lab.exchange("alice", "bob");
+    lab.ok("down");
+    for command in ["status", "request", "events", "link cut alice bob", "node start alice"] {
+        lab.fails(
+            command,
+            1,
+            "is not running\n  help: start it with `qkdlab up FILE --lab .qkdlab`",
+        );
+    }
+    lab.fails("up --pace fast", 0, "the built-in network replaces pair");
+}
+
+#[test]
+fn link_set_lists_only_the_changes_that_are_in_force() {
+    let lab = Lab::example("pair");
+    lab.ok("link set alice bob eavesdropper.attack=none eavesdropper.fraction=1");
+    lab.exchange("alice", "bob");
+    let tapped = lab.json("link set alice bob eavesdropper.fraction=1");
+    assert_eq!(tapped["settings"], json!(["eavesdropper.fraction=1"]));
+    lab.fails("request --bits 5000", 1, "is compromised");
 }
 
 #[test]
@@ -187,7 +216,8 @@ fn nodes_serve_without_the_controller_and_it_picks_up_again() {
     lab.ok("node crash controller");
     lab.exchange("alice", "bob");
     assert_eq!(lab.route(), "alice south bob");
-    assert_eq!(lab.json("status")["controller"]["state"], "down");
+    let blind = lab.json("status");
+    assert!(blind["controller"]["state"] == "down" && blind["links"][0]["stored_bits"].is_null());
     lab.fails("link restore north bob", 1, "is not answering");
 
     lab.ok("node start controller");

@@ -17,7 +17,7 @@ use crate::support::Lab;
 /// A channel from `caller` to the process called `callee`, which must prove to be `expected`.
 fn dial_expecting(lab: &Lab, caller: Member<'_>, callee: &str, expected: &str) -> Channel {
     let lab = lab.folder();
-    let credentials = Credentials::load(&lab.ca(), &lab.cert(caller), &lab.key(caller)).unwrap();
+    let credentials = Credentials::of(&lab, caller).unwrap();
     let (endpoint, identity) = match lab.manifest.nodes.get(callee) {
         Some(node) => (&node.grpc, Identity::Node(expected.to_owned())),
         None => (&lab.manifest.controller, Identity::Controller),

@@ -7,7 +7,9 @@ use crate::support::{Lab, Sandbox, eventually, list, number, text};
 #[test]
 fn the_example_shows_a_compromised_key_beside_a_safe_one() {
     let sandbox = Sandbox::with_example("eavesdropper");
-    assert_eq!(sandbox.ok("run net.yaml --seed 1").matches("COMPROMISED").count(), 2);
+    let shown = sandbox.ok("run net.yaml --seed 1");
+    assert_eq!(shown.matches("COMPROMISED").count(), 2);
+    assert_eq!(shown.matches("≥ 1,000").count(), 2, "an aborted round counts once: {shown}");
     let report = sandbox.json("run net.yaml --seed 1");
     let [papers, finite] = list(&report["requests"]) else { panic!("{report}") };
     assert_eq!((&papers["compromised"], &finite["compromised"]), (&json!(true), &json!(false)));

@@ -1,26 +1,11 @@
 //! The dashboard's server, the metrics and the events. `scripts/test-dashboard.sh` tests the page.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::Write;
 use std::net::TcpStream;
-use std::process::Stdio;
 
 use serde_json::Value;
 
-use crate::support::{Lab, eventually, list, text};
-
-/// Sends a GET with extra `headers`, and returns the status and the body.
-fn get(url: &str, headers: &str) -> (u16, String) {
-    let (host, path) = url.trim_start_matches("http://").split_once('/').unwrap();
-    let mut socket = TcpStream::connect(host).unwrap();
-    let own_host =
-        if headers.contains("Host:") { String::new() } else { format!("Host: {host}\r\n") };
-    socket
-        .write_all(format!("GET /{path} HTTP/1.1\r\n{own_host}{headers}\r\n").as_bytes())
-        .unwrap();
-    let mut reply = String::new();
-    socket.read_to_string(&mut reply).unwrap();
-    (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.to_owned())
-}
+use crate::support::{Lab, eventually, http_get, list, text};
 
 fn urls(lab: &Lab) -> [String; 3] {
     let [page, metrics] = ["dashboard_url", "metrics_url"]
@@ -34,12 +19,12 @@ fn the_dashboard_needs_its_token_and_its_own_origin() {
     let [state, page, metrics] = urls(&lab);
     assert!(page.starts_with("http://127.0.0.1:") && lab.ok("up").contains(&page));
     for url in [&state, &page, &metrics] {
-        assert_eq!(get(url, "").0, 200);
-        assert_eq!(get(&url[..url.len() - 1], "").0, 401);
-        assert_eq!(get(url, "Origin: http://example.invalid\r\n").0, 403);
+        assert_eq!(http_get(url, "").0, 200);
+        assert_eq!(http_get(&url[..url.len() - 1], "").0, 401);
+        assert_eq!(http_get(url, "Origin: http://example.invalid\r\n").0, 403);
     }
-    assert_eq!(get(&state, "Host: example.invalid\r\n").0, 403);
-    assert_eq!(get(&metrics.replace("/metrics?", "/api/state?link=0&"), "").0, 401);
+    assert_eq!(http_get(&state, "Host: example.invalid\r\n").0, 403);
+    assert_eq!(http_get(&metrics.replace("/metrics?", "/api/state?link=0&"), "").0, 401);
 }
 
 #[test]
@@ -55,7 +40,7 @@ fn history_is_bounded_holds_no_key_and_a_stalled_browser_holds_up_nothing() {
     let report = lab.json("request --bits 300 --count 130 --show-keys");
     let last = &report["requests"][129];
     let (body, seen) = eventually(|| {
-        let body = get(&state, "").1;
+        let body = http_get(&state, "").1;
         let seen: Value = serde_json::from_str(&body).unwrap();
         (list(&seen["rounds"]).len() == 60).then_some((body, seen))
     });
@@ -68,25 +53,18 @@ fn history_is_bounded_holds_no_key_and_a_stalled_browser_holds_up_nothing() {
 #[test]
 fn metrics_and_events_tell_of_rounds_requests_and_failures() {
     let lab = Lab::example("pair");
-    let mut events =
-        lab.command("events").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-    let mut lines = BufReader::new(events.stdout.take().unwrap()).lines();
-    let mut next = |kind: &str| -> Value {
-        let mut all =
-            lines.by_ref().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
-        all.find(|event| event["type"] == kind).unwrap()
-    };
-    assert_eq!(next("node")["state"], "up");
+    let mut events = lab.events();
+    assert_eq!(events.next("node")["state"], "up");
     lab.ok("request --bits 1000");
     assert_eq!(
-        (&next("round")["pulses"], &next("request")["status"]),
+        (&events.next("round")["pulses"], &events.next("request")["status"]),
         (&137_221.into(), &"delivered".into())
     );
     lab.ok("link cut alice bob");
     lab.fails("request", 1, "is cut");
-    assert_eq!(next("request")["error"]["kind"], "no-route");
+    assert_eq!(events.next("request")["error"]["kind"], "no-route");
 
-    let metrics = get(&urls(&lab)[2], "").1;
+    let metrics = http_get(&urls(&lab)[2], "").1;
     for line in [
         r#"qkdlab_pulses_total{receiver="bob",sender="alice"} 137221"#,
         r#"qkdlab_request_failures_total{cause="no-route"} 1"#,
@@ -96,5 +74,5 @@ fn metrics_and_events_tell_of_rounds_requests_and_failures() {
         assert!(metrics.lines().any(|other| other == line), "{line} is not in {metrics}");
     }
     lab.ok("down");
-    assert_eq!(events.wait().unwrap().code(), Some(1));
+    assert_eq!(events.exit_code(), Some(1));
 }

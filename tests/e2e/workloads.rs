@@ -4,17 +4,17 @@ use serde_json::{Value, json};
 
 use crate::support::{Sandbox, list, number};
 
-fn pair_with(workload: &str) -> Sandbox {
+/// One link, with one `stream` of traffic over it.
+fn pair_with(duration_s: u32, stream: &str) -> Sandbox {
     Sandbox::with(&format!(
-        "nodes: [a, b]\nlinks: [{{ endpoints: [a, b], length_km: 25 }}]\nworkload:\n{workload}"
+        "nodes: [a, b]\nlinks: [{{ endpoints: [a, b], length_km: 25 }}]\n\
+         workload: {{ duration_s: {duration_s}, traffic: [{{ from: a, to: b, {stream} }}] }}"
     ))
 }
 
 #[test]
 fn on_emulated_time_a_lone_request_waits_for_just_its_round() {
-    let sandbox = pair_with(
-        "  duration_s: 100\n  traffic: [{ from: a, to: b, bits: 1000, rate_hz: 0.01, arrivals: steady }]",
-    );
+    let sandbox = pair_with(100, "bits: 1000, rate_hz: 0.01, arrivals: steady");
     let summary = &sandbox.json("run net.yaml --seed 1")["workload"];
     assert_eq!((&summary["delivered"], &summary["pulses"]), (&json!(1), &json!(137_221)));
     assert!((3.10..3.13).contains(&number(&summary["latency_s"]["p99"])));
@@ -25,9 +25,7 @@ fn on_emulated_time_a_lone_request_waits_for_just_its_round() {
 #[test]
 fn arrivals_keep_their_rate_and_bursts_their_size() {
     for (arrivals, burst) in [("poisson", 1.0), ("bursty, burst: 7", 7.0)] {
-        let sandbox = pair_with(&format!(
-            "  duration_s: 5000\n  traffic: [{{ from: a, to: b, bits: 1, rate_hz: 1, arrivals: {arrivals} }}]"
-        ));
+        let sandbox = pair_with(5000, &format!("bits: 1, rate_hz: 1, arrivals: {arrivals}"));
         let requests = number(&sandbox.json("run net.yaml --seed 1")["workload"]["requests"]);
         // Five standard deviations.
         assert!(

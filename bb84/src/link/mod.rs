@@ -58,7 +58,7 @@ impl Link {
     }
 
     /// The kind of planning in force.
-    pub fn planning(&self) -> Planning {
+    pub(crate) fn planning(&self) -> Planning {
         self.protocol.planning.unwrap_or(match self.security() {
             Security::Asymptotic => Planning::Nominal,
             Security::FiniteKey => Planning::Adaptive,

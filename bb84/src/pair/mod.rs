@@ -7,12 +7,14 @@ use crate::plan::RoundPlan;
 use crate::protocol::{Alice, Bob, FromAlice, FromBob, Outgoing, Report};
 use crate::{Bits, Link, Seed, Violation};
 
+const NAMES: [&str; 2] = ["alice", "bob"];
+
 /// Both ends of a link, run in one thread.
 ///
-/// Its rounds give the same keys as two node processes with the same names and seed.
+/// Its rounds give the same keys as two node processes named `alice` and `bob` with its seed.
 pub struct Pair {
     link: Link,
-    names: [String; 2],
+
     seeds: [Seed; 2],
     rounds: u64,
 }
@@ -30,19 +32,9 @@ pub struct FinishedRound {
 }
 
 impl Pair {
-    /// A link from a node named `alice` to one named `bob`.
+    /// The two ends of the physical `link`, before their first round.
     pub fn new(link: &Link, seed: &Seed) -> Self {
-        Self::between(["alice", "bob"], link, seed)
-    }
-
-    /// A link between two named nodes, the sender first.
-    pub fn between(names: [&str; 2], link: &Link, seed: &Seed) -> Self {
-        Self {
-            link: link.clone(),
-            names: names.map(str::to_owned),
-            seeds: names.map(|name| seed.for_node(name, 0)),
-            rounds: 0,
-        }
+        Self { link: link.clone(), seeds: NAMES.map(|name| seed.for_node(name, 0)), rounds: 0 }
     }
 
     /// Runs the link's next round.
@@ -57,7 +49,7 @@ impl Pair {
         mut garble_alice: impl FnMut(&mut FromAlice),
         mut garble_bob: impl FnMut(&mut FromBob),
     ) -> Result<FinishedRound, Violation> {
-        let seed = |end: usize| self.seeds[end].for_round(&self.names[1 - end], self.rounds);
+        let seed = |end: usize| self.seeds[end].for_round(NAMES[1 - end], self.rounds);
         let mut alice = Alice::new(&self.link, plan, &seed(0));
         let mut bob = Bob::new(&self.link, &seed(1));
         self.rounds += 1;

@@ -1,13 +1,16 @@
 //! Strict reading of mappings, with every error pointing at its line.
 
+use super::slips;
+use crate::format::{Section, Shape};
+use crate::value::parse_choice;
 use crate::yaml::{Document, Entry, Item};
-use crate::{Address, Error, parse_number, parse_whole};
+use crate::{Address, Error, Override, Settings, parse_number, parse_whole};
 
-/// A mapping that holds only known keys.
+/// A mapping that holds only the keys of its section, and all that it requires.
 pub(super) struct Fields<'a> {
     document: &'a Document,
     item: &'a Item,
-    what: &'a str,
+    section: &'static Section,
     entries: Vec<Entry<'a>>,
 }
 
@@ -16,38 +19,69 @@ pub(super) struct Fields<'a> {
 pub(super) struct Field<'a> {
     pub(super) document: &'a Document,
     pub(super) entry: Entry<'a>,
+    /// What its section says of it, if it is in one.
+    pub(super) shape: Option<Shape>,
 }
 
 impl<'a> Fields<'a> {
-    /// Reads `item`, which messages call `what`.
     pub(super) fn of(
         document: &'a Document,
         item: &'a Item,
-        what: &'a str,
-        known: &[&str],
+        section: &'static Section,
     ) -> Result<Self, Error> {
-        let entries = document.entries(item, what)?;
-        match entries.iter().find(|entry| !known.contains(&entry.name)) {
-            Some(entry) => {
-                let error = Error::unknown("setting", entry.name, known.iter().copied());
-                Err(document.blame(entry.key, error))
-            }
-            None => Ok(Self { document, item, what, entries }),
+        Self::among(document.entries(item, section.what)?, document, item, section)
+    }
+
+    /// Like [`Fields::of`], for only these of the item's `entries`.
+    pub(super) fn among(
+        entries: Vec<Entry<'a>>,
+        document: &'a Document,
+        item: &'a Item,
+        section: &'static Section,
+    ) -> Result<Self, Error> {
+        let mut known: Vec<_> = section.keys.iter().map(|key| key.name).collect();
+        if section.has_settings {
+            known.extend(Settings::outer_names());
         }
+        if let Some(entry) = entries.iter().find(|entry| !known.contains(&entry.name)) {
+            let misplaced =
+                slips::outside_its_group(entry, &entries).filter(|_| section.has_settings);
+            let error = misplaced
+                .or_else(|| slips::cut_in_two(entry))
+                .unwrap_or_else(|| Error::unknown("setting", entry.name, known));
+            return Err(document.blame(entry.key, error));
+        }
+        let fields = Self { document, item, section, entries };
+        for key in section.keys.iter().filter(|key| key.is_required) {
+            fields.require(key.name)?;
+        }
+        Ok(fields)
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = Field<'a>> {
-        self.entries.iter().map(|&entry| Field { document: self.document, entry })
+        self.entries.iter().map(|&entry| {
+            let key = self.section.keys.iter().find(|key| key.name == entry.name);
+            Field { document: self.document, entry, shape: key.map(|key| key.shape) }
+        })
     }
 
     pub(super) fn get(&self, name: &str) -> Option<Field<'a>> {
         self.iter().find(|field| field.entry.name == name)
     }
 
+    /// What `read` makes of the key `name`, if that is there.
+    pub(super) fn optional<T>(
+        &self,
+        name: &str,
+        read: impl FnOnce(Field<'a>) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        self.get(name).map(read).transpose()
+    }
+
     pub(super) fn require(&self, name: &str) -> Result<Field<'a>, Error> {
         self.get(name).ok_or_else(|| {
             let help = format!("add `{name}`; `qkdlab init` prints an example");
-            self.blame(Error::new(format!("{} has no `{name}`", self.what)).help(help))
+            self.blame(Error::new(format!("{} has no `{name}`", self.section.what)).help(help))
         })
     }
 
@@ -65,20 +99,33 @@ impl<'a> Field<'a> {
         self,
         parse: impl FnOnce(&'a str) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        parse(self.document.text(self.entry.value, self.entry.name)?)
-            .map_err(|error| self.blame(error))
+        let text = self.document.text(self.entry.value, self.entry.name)?;
+        parse(text).map_err(|error| self.blame(error))
     }
 
-    pub(super) fn whole(self, min: u64, max: u64) -> Result<u64, Error> {
+    /// A whole number, in the range that its section gives.
+    pub(super) fn whole(self) -> Result<u64, Error> {
+        let (min, max) = match self.shape {
+            Some(Shape::Whole(min, max)) => (min, max),
+            _ => (0, u32::MAX.into()),
+        };
         self.parse(|text| parse_whole(self.entry.name, text, min, max))
     }
 
-    pub(super) fn number(self, min: f64, max: f64) -> Result<f64, Error> {
+    /// A number, in the range that its section gives.
+    pub(super) fn number(self) -> Result<f64, Error> {
+        let (min, max) = match self.shape {
+            Some(Shape::Number(min, max)) => (min, max),
+            _ => (f64::MIN, f64::MAX),
+        };
         self.parse(|text| parse_number(self.entry.name, text, min, max))
     }
 
-    pub(super) fn port(self) -> Result<u16, Error> {
-        Ok(self.whole(1, u16::MAX.into())? as u16)
+    /// One of the words that its section gives, in lower case.
+    pub(super) fn word(self) -> Result<&'static str, Error> {
+        let words = if let Some(Shape::Word(words)) = self.shape { words } else { &[] };
+        let choices: Vec<_> = words.iter().map(|&word| (word, word)).collect();
+        self.parse(|text| parse_choice(self.entry.name, text, &choices))
     }
 
     pub(super) fn address(self) -> Result<Address, Error> {
@@ -89,13 +136,30 @@ impl<'a> Field<'a> {
         self.document.list(self.entry.value, self.entry.name)
     }
 
-    pub(super) fn fields(self, known: &[&str]) -> Result<Fields<'a>, Error> {
-        Fields::of(self.document, self.entry.value, self.entry.name, known)
+    pub(super) fn fields(self, section: &'static Section) -> Result<Fields<'a>, Error> {
+        let entries = self.document.entries(self.entry.value, self.entry.name)?;
+        Fields::among(entries, self.document, self.entry.value, section)
+    }
+
+    /// What `read` makes of each mapping in this list.
+    pub(super) fn each<T>(
+        self,
+        section: &'static Section,
+        mut read: impl FnMut(Fields<'a>) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        self.list()?.iter().map(|item| read(Fields::of(self.document, item, section)?)).collect()
     }
 
     /// The entries of a mapping whose keys are not known beforehand.
     pub(super) fn entries(self) -> Result<Vec<Self>, Error> {
         let entries = self.document.entries(self.entry.value, self.entry.name)?;
-        Ok(entries.into_iter().map(|entry| Self { entry, ..self }).collect())
+        Ok(entries.into_iter().map(|entry| Self { entry, shape: None, ..self }).collect())
+    }
+
+    /// This key as the link setting called `name`.
+    pub(super) fn setting(self, name: &str) -> Result<Override, Error> {
+        Settings::check_name(name)
+            .map_err(|unknown| self.blame(slips::cut_in_two(&self.entry).unwrap_or(unknown)))?;
+        self.parse(|text| Override::new(name, text))
     }
 }

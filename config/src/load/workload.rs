@@ -1,88 +1,78 @@
 //! The `workload` section.
 
-use bb84::plan::MAX_KEY_BITS;
+use std::collections::HashMap;
 
 use super::fields::{Field, Fields};
 use super::links;
 use super::nodes::Nodes;
-use crate::value::parse_choice;
-use crate::yaml::{Document, Item};
-use crate::{Arrivals, Error, Fault, Link, Override, Request, Traffic, Workload};
+use crate::workload::{Arrivals, Traffic};
+use crate::{Error, Fault, Link, Override, Request, Workload, format};
 
-/// A week.
-const LONGEST_S: f64 = 604_800.0;
 const DEFAULT_TIMEOUT_S: f64 = 60.0;
 const DEFAULT_BURST: u64 = 10;
 
 pub(super) fn read(section: Field<'_>, nodes: &Nodes, links: &[Link]) -> Result<Workload, Error> {
-    let fields = section.fields(&["duration_s", "timeout_s", "traffic", "faults"])?;
-    let duration_s = fields.require("duration_s")?.number(0.001, LONGEST_S)?;
-    let timeout_s = fields
-        .get("timeout_s")
-        .map_or(Ok(DEFAULT_TIMEOUT_S), |field| field.number(0.001, LONGEST_S))?;
-    let streams = fields.require("traffic")?.list()?.iter();
-    let traffic = streams
-        .map(|item| traffic(section.document, item, nodes))
-        .collect::<Result<Vec<_>, _>>()?;
-    if traffic.iter().map(|stream| stream.rate_hz * duration_s).sum::<f64>()
-        > Request::MAX_COUNT as f64
-    {
+    let fields = section.fields(&format::WORKLOAD)?;
+    let duration_s = fields.require("duration_s")?.number()?;
+    let timeout_s = fields.optional("timeout_s", Field::number)?.unwrap_or(DEFAULT_TIMEOUT_S);
+    let traffic =
+        fields.require("traffic")?.each(&format::TRAFFIC, |fields| traffic(&fields, nodes))?;
+    let keys: f64 = traffic.iter().map(|stream| stream.rate_hz * duration_s).sum();
+    if keys > Request::MAX_COUNT as f64 {
         let error = Error::new(format!("the workload asks for over {} keys", Request::MAX_COUNT));
         return Err(section.blame(error.help("lower its rates, or its duration")));
     }
-    let faults = fields.get("faults").map_or(Ok(&[][..]), Field::list)?.iter();
-    let mut faults = faults
-        .map(|item| fault(section.document, item, duration_s, nodes, links))
-        .collect::<Result<Vec<_>, _>>()?;
-    faults.sort_by(|a, b| a.0.total_cmp(&b.0));
-    Ok(Workload { duration_s, timeout_s, traffic, faults })
+    let faults = fields.optional("faults", |list| faults(list, duration_s, nodes, links))?;
+    Ok(Workload { duration_s, timeout_s, traffic, faults: faults.unwrap_or_default() })
 }
 
-fn traffic(document: &Document, item: &Item, nodes: &Nodes) -> Result<Traffic, Error> {
-    let fields = Fields::of(
-        document,
-        item,
-        "a stream of traffic",
-        &["from", "to", "bits", "rate_hz", "arrivals", "burst"],
-    )?;
-    let kinds = [
-        ("poisson", Arrivals::Bursts(1)),
-        ("steady", Arrivals::Steady),
-        ("bursty", Arrivals::Bursts(DEFAULT_BURST)),
-    ];
-    let kind = fields.get("arrivals").map_or(Ok(kinds[0].1), |field| {
-        field.parse(|text| parse_choice("arrivals", text, &kinds))
-    })?;
-    let arrivals = match fields.get("burst") {
-        None => kind,
-        Some(field) if kind == kinds[2].1 => Arrivals::Bursts(field.whole(1, 1000)?),
-        Some(field) => {
-            return Err(field.blame(
-                Error::new("only bursty traffic has a burst").help("add `arrivals: bursty`"),
-            ));
+fn traffic(fields: &Fields<'_>, nodes: &Nodes) -> Result<Traffic, Error> {
+    let arrivals = match (fields.optional("arrivals", Field::word)?, fields.get("burst")) {
+        (Some("bursty"), burst) => Arrivals::Bursts(burst.map_or(Ok(DEFAULT_BURST), Field::whole)?),
+        (_, Some(burst)) => {
+            let error = Error::new("only bursty traffic has a burst");
+            return Err(burst.blame(error.help("add `arrivals: bursty`")));
         }
+        (Some("steady"), None) => Arrivals::Steady,
+        (_, None) => Arrivals::Bursts(1),
     };
-    Ok(Traffic {
-        ends: nodes.pair(&fields)?,
-        bits: fields.require("bits")?.whole(1, MAX_KEY_BITS)?,
-        rate_hz: fields.require("rate_hz")?.number(1e-6, 1e6)?,
-        arrivals,
-    })
+    let request = nodes.request(fields, 1)?;
+    Ok(Traffic { request, rate_hz: fields.require("rate_hz")?.number()?, arrivals })
 }
 
-fn fault(
-    document: &Document,
-    item: &Item,
+/// The faults in order of time, each checked against those before it.
+fn faults(
+    list: Field<'_>,
     duration_s: f64,
     nodes: &Nodes,
     links: &[Link],
-) -> Result<(f64, Fault), Error> {
-    let fields = Fields::of(
-        document,
-        item,
-        "a fault",
-        &["at_s", "cut", "restore", "crash", "start", "link", "set"],
-    )?;
+) -> Result<Vec<(f64, Fault)>, Error> {
+    let mut faults = list.each(&format::FAULT, |fields| {
+        Ok((time_of(&fields, duration_s)?, fault(&fields, nodes, links)?, fields))
+    })?;
+    faults.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut in_force = HashMap::<usize, Vec<Override>>::new();
+    for (_, fault, fields) in &faults {
+        if let Fault::Set(link, changes) = fault {
+            let all = in_force.entry(*link).or_default();
+            *all = Override::merge(all, changes).map_err(|error| fields.blame(error))?;
+            links[*link].settings.with(all).map_err(|error| fields.blame(error))?;
+        }
+    }
+    Ok(faults.into_iter().map(|(at_s, fault, _)| (at_s, fault)).collect())
+}
+
+fn time_of(fault: &Fields<'_>, duration_s: f64) -> Result<f64, Error> {
+    let field = fault.require("at_s")?;
+    let at_s = field.number()?;
+    if at_s > duration_s {
+        let error = Error::new(format!("a fault comes after the workload ends at {duration_s} s"));
+        return Err(field.blame(error.help("move it earlier, or raise duration_s")));
+    }
+    Ok(at_s)
+}
+
+fn fault(fields: &Fields<'_>, nodes: &Nodes, links: &[Link]) -> Result<Fault, Error> {
     let link = |field: Field<'_>| {
         let [a, b] = links::ends(field, nodes)?;
         let found = links.iter().position(|link| link.peer_of(a) == Some(b));
@@ -90,33 +80,22 @@ fn fault(
             field.blame(Error::new("there is no such link").help("name the two ends of one"))
         })
     };
-    let node = |field: Field<'_>| field.parse(|name| nodes.find(name));
+    let node = |field: Field<'_>| field.parse(|name| nodes.names.find(name));
     let mut actions: Vec<_> = fields.iter().filter(|field| field.entry.name != "at_s").collect();
     actions.sort_by_key(|field| field.entry.name);
-    let fault =
-        match (&actions.iter().map(|field| field.entry.name).collect::<Vec<_>>()[..], &actions[..])
-        {
-            (["cut"], &[ends]) => Fault::Cut(link(ends)?),
-            (["restore"], &[ends]) => Fault::Restore(link(ends)?),
-            (["crash"], &[name]) => Fault::Crash(node(name)?),
-            (["start"], &[name]) => Fault::Start(node(name)?),
-            (["link", "set"], &[ends, set]) => {
-                let change = |field: Field<'_>| {
-                    field.parse(|value| Override::new(field.entry.name, value)?.physical())
-                };
-                let (link, changes) = (
-                    link(ends)?,
-                    set.entries()?.into_iter().map(change).collect::<Result<Vec<_>, _>>()?,
-                );
-                links[link].settings.with(&changes).map_err(|error| set.blame(error))?;
-                Fault::Set(link, changes)
-            }
-            _ => {
-                let error = Error::new("a fault must do one thing");
-                return Err(fields.blame(
-                    error.help("give it `cut`, `restore`, `crash`, `start`, or `link` with `set`"),
-                ));
-            }
-        };
-    Ok((fields.require("at_s")?.number(0.0, duration_s)?, fault))
+    let names: Vec<_> = actions.iter().map(|field| field.entry.name).collect();
+    match (&names[..], &actions[..]) {
+        (["cut"], &[ends]) => link(ends).map(Fault::Cut),
+        (["restore"], &[ends]) => link(ends).map(Fault::Restore),
+        (["crash"], &[name]) => node(name).map(Fault::Crash),
+        (["start"], &[name]) => node(name).map(Fault::Start),
+        (["link", "set"], &[ends, set]) => {
+            let changes = set.entries()?.into_iter().map(|field| field.setting(field.entry.name));
+            Ok(Fault::Set(link(ends)?, changes.collect::<Result<_, _>>()?))
+        }
+        _ => {
+            let help = "give it `cut`, `restore`, `crash`, `start`, or `link` with `set`";
+            Err(fields.blame(Error::new("a fault must do one thing").help(help)))
+        }
+    }
 }

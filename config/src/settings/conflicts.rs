@@ -3,24 +3,34 @@
 use bb84::link::{ExtractorChoice, Laser, Security};
 use bb84::{Link, PlanError};
 
-use super::{Keys, Settings};
+use super::{Keys, Policy, Settings};
 use crate::Error;
 
-pub(super) fn check(Settings { link, keys }: &Settings) -> Result<(), Error> {
+pub(super) fn check(settings: &Settings) -> Result<(), Error> {
+    let link = &settings.link;
     if !link.window_fits_period() {
         let error =
             PlanError::WindowTooWide { window_s: link.window_s(), period_s: link.period_s() };
         return Err(Error::new(error.to_string()).help(error.help()));
     }
-    let Keys { low_bits, high_bits, .. } = keys;
-    if low_bits > high_bits {
-        return Err(Error::new(format!(
-            "keys.low_bits ({low_bits}) is above keys.high_bits ({high_bits})"
-        ))
-        .help("set both, with the low mark below the high one"));
-    }
+    check_marks(settings)?;
     check_laser(link)?;
     check_security(link)
+}
+
+fn check_marks(settings: &Settings) -> Result<(), Error> {
+    let Keys { policy, low_bits, high_bits, capacity_bits, .. } = settings.keys;
+    // The default capacity gives way to a high mark, and a chosen one does not.
+    let is_capped = policy == Policy::Watermark && settings.given.contains("keys.capacity_bits");
+    let (lower, upper) = if low_bits > high_bits {
+        (format!("low_bits ({low_bits})"), format!("high_bits ({high_bits})"))
+    } else if is_capped && high_bits > capacity_bits {
+        (format!("high_bits ({high_bits})"), format!("capacity_bits ({capacity_bits})"))
+    } else {
+        return Ok(());
+    };
+    Err(Error::new(format!("keys.{lower} is above keys.{upper}"))
+        .help("set both, with the first below the second"))
 }
 
 fn check_laser(link: &Link) -> Result<(), Error> {
@@ -66,12 +76,11 @@ fn check_security(link: &Link) -> Result<(), Error> {
         (protocol.extractor == ExtractorChoice::Trevisan, "extractor: trevisan"),
         (protocol.block_pulses.is_some(), "block_pulses"),
     ];
-    match papers_own.into_iter().find(|setting| setting.0 && link.security() == Security::FiniteKey)
-    {
-        Some((_, name)) => {
+    match papers_own.into_iter().find(|(is_set, _)| *is_set) {
+        Some((_, name)) if link.security() == Security::FiniteKey => {
             Err(Error::new(format!("protocol.{name} does not go with finite-key security"))
                 .help("remove it, or set protocol.security to asymptotic"))
         }
-        None => Ok(()),
+        _ => Ok(()),
     }
 }

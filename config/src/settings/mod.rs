@@ -1,53 +1,83 @@
 //! A link's settings, and how they are set by name.
 
 mod conflicts;
+mod keys;
+mod modes;
+mod overrides;
 pub(crate) mod table;
 
-use std::fmt;
-use std::str::FromStr;
+use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
+use bb84::link::Attack;
+
+pub use keys::{Keys, Policy};
+pub use overrides::Override;
 
 use crate::Error;
-use crate::error::excerpt;
 use crate::value::{parse_choice, parse_number, parse_switch, parse_whole};
 use table::{Kind, SETTINGS};
 
 /// Everything that can be set on a link.
 #[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Settings {
     /// The devices and the protocol.
     pub link: bb84::Link,
     /// The key manager.
     pub keys: Keys,
+    /// The names of the settings that were given, rather than left to their defaults.
+    given: BTreeSet<&'static str>,
+    /// The eavesdropper's fraction while her attack is `none`.
+    idle_fraction: Option<f64>,
 }
 
 impl Settings {
-    /// These settings with `overrides` applied in order.
+    /// These settings with `overrides` on top. Of two with one name the later wins, and otherwise
+    /// their order does not matter.
     pub fn with(&self, overrides: &[Override]) -> Result<Self, Error> {
         let mut settings = self.clone();
-        for Override { name, value } in overrides {
-            settings.set(name, value)?;
-        }
+        settings.apply(overrides)?;
         conflicts::check(&settings)?;
         Ok(settings)
     }
 
-    /// The groups that settings fall into.
-    pub(crate) fn groups() -> Vec<&'static str> {
-        let mut groups: Vec<_> =
-            SETTINGS.iter().filter_map(|setting| Some(setting.name.split_once('.')?.0)).collect();
-        groups.dedup();
-        groups
+    /// A warning for each setting that was given to some of these links, and acts on none of them.
+    pub fn unused<'a>(links: impl Iterator<Item = &'a Self> + Clone) -> Vec<String> {
+        let warning = |setting: &table::Setting| {
+            let mode = setting.mode?;
+            let mut given =
+                links.clone().filter(|link| link.given.contains(setting.name)).peekable();
+            let is_unused = given.peek().is_some() && !given.any(mode.holds);
+            is_unused
+                .then(|| format!("{} has no effect; it applies only {}", setting.name, mode.words))
+        };
+        SETTINGS.iter().filter_map(warning).collect()
     }
 
-    /// The group of the setting whose full or short name is `name`.
-    pub(crate) fn group_of(name: &str) -> Option<&'static str> {
-        SETTINGS.iter().find_map(|setting| {
+    /// Applies one layer: the defaults, a link's own settings, or those of a command.
+    pub(crate) fn apply(&mut self, layer: &[Override]) -> Result<(), Error> {
+        for setting in SETTINGS {
+            if let Some(given) = layer.iter().rfind(|given| given.name() == setting.name) {
+                self.set(setting.name, given.value())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The keys of a link's mapping: the groups, and the one setting that is in none.
+    pub(crate) fn outer_names() -> Vec<&'static str> {
+        let mut names: Vec<_> =
+            SETTINGS.iter().filter_map(|setting| setting.name.split('.').next()).collect();
+        names.dedup();
+        names
+    }
+
+    /// The groups that have a setting whose full or short name is `name`.
+    pub(crate) fn groups_of(name: &str) -> Vec<&'static str> {
+        let group = |setting: &table::Setting| {
             let (group, short_name) = setting.name.split_once('.')?;
             (setting.name == name || short_name == name).then_some(group)
-        })
+        };
+        SETTINGS.iter().filter_map(group).collect()
     }
 
     /// Fails unless `name`, as in `group.setting`, is a setting.
@@ -55,131 +85,35 @@ impl Settings {
         table::find(name).map(drop)
     }
 
-    pub(crate) fn set(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        let is = |word: &str| text.trim().eq_ignore_ascii_case(word);
-        match table::find(name)?.kind {
+    fn set(&mut self, name: &str, text: &str) -> Result<(), Error> {
+        let setting = table::find(name)?;
+        match setting.kind {
             Kind::Number(min, max, set) => set(self, parse_number(name, text, min, max)?),
             Kind::Whole(min, max, set) => set(self, parse_whole(name, text, min, max)?),
-            Kind::NumberOr(word, _, _, set) if is(word) => set(self, None),
+            Kind::NumberOr(word, _, _, set) if text.eq_ignore_ascii_case(word) => set(self, None),
             Kind::NumberOr(_, min, max, set) => {
                 set(self, Some(parse_number(name, text, min, max)?));
             }
             Kind::Switch(set) => set(self, parse_switch(name, text)?),
             Kind::Choice(choices) => parse_choice(name, text, choices)?(self),
         }
+        self.given.insert(setting.name);
         Ok(())
     }
-}
 
-/// When a link makes key, and how much it keeps.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Keys {
-    /// When to run rounds.
-    pub policy: Policy,
-    /// The level below which [`Policy::Watermark`] starts to refill.
-    pub low_bits: u64,
-    /// The level to which it refills.
-    pub high_bits: u64,
-    /// The key planned for each round of [`Policy::Continuous`], and for the first of a refill.
-    pub block_bits: u64,
-    /// The most key kept that nobody has asked for.
-    pub capacity_bits: u64,
-    /// How long key is kept.
-    pub max_age_s: f64,
-}
-
-impl Default for Keys {
-    fn default() -> Self {
-        Self {
-            policy: Policy::OnDemand,
-            low_bits: 4096,
-            high_bits: 16_384,
-            block_bits: 2048,
-            capacity_bits: 1 << 20,
-            max_age_s: 3600.0,
+    /// A fraction alone means an attack, so with none it is put aside until there is one again.
+    fn set_attack(&mut self, attack: Option<Attack>) {
+        let eavesdropper = &mut self.link.eavesdropper;
+        let fraction = eavesdropper.fraction.take().or(self.idle_fraction.take());
+        eavesdropper.attack = attack;
+        match attack {
+            Some(_) => eavesdropper.fraction = fraction,
+            None => self.idle_fraction = fraction,
         }
     }
-}
 
-/// When a link runs rounds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Policy {
-    /// Only when someone waits, and sized to the deficit.
-    OnDemand,
-    /// Also when the store falls below a low mark, up to a high one.
-    Watermark,
-    /// In fixed blocks, until the store is full.
-    Continuous,
-}
-
-/// A valid `group.setting=value`.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Override {
-    name: String,
-    value: String,
-}
-
-impl Override {
-    /// Checks that `value` is allowed for the setting `name`.
-    pub fn new(name: &str, value: &str) -> Result<Self, Error> {
-        let (name, value) = (name.trim(), value.trim());
-        Settings::default().set(name, value)?;
-        Ok(Self { name: name.to_owned(), value: value.to_owned() })
-    }
-
-    /// The setting's name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The value, as it was written.
-    pub fn value(&self) -> &str {
-        &self.value
-    }
-
-    /// Fails unless it describes the link itself, rather than what the nodes do with it.
-    pub fn physical(self) -> Result<Self, Error> {
-        // What a source is told to send is part of the plan.
-        let is_planned =
-            ["kind", "_intensity", "_probability"].iter().any(|end| self.name.ends_with(end));
-        if is_planned || ["protocol.", "keys."].iter().any(|group| self.name.starts_with(group)) {
-            return Err(Error::new(format!("{} is not physical", self.name))
-                .help("only the devices, the fiber and the eavesdropper can change in a run"));
-        }
-        Ok(self)
-    }
-}
-
-impl FromStr for Override {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let (name, value) = text.split_once('=').ok_or_else(|| {
-            Error::new(format!("`{}` has no value", excerpt(text)))
-                .help("write group.setting=value, such as detector.dark_count_hz=50")
-        })?;
-        Self::new(name, value)
-    }
-}
-
-impl fmt::Display for Override {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}={}", self.name, self.value)
-    }
-}
-
-impl TryFrom<String> for Override {
-    type Error = Error;
-
-    fn try_from(text: String) -> Result<Self, Error> {
-        text.parse()
-    }
-}
-
-impl From<Override> for String {
-    fn from(setting: Override) -> Self {
-        setting.to_string()
+    fn set_jitter_fraction(&mut self, fraction: f64) {
+        self.link.fiber.jitter_fraction = fraction;
+        self.link.fiber.jitter_ps = None;
     }
 }

@@ -4,8 +4,10 @@ name: every-setting
 controller: { address: "127.0.0.1:7000", dashboard_port: 8080 }
 etsi: { key_bits: 512, wait_s: 4, collect_within_s: 60 }
 
+x-anchors: [&short 10]
+
 defaults:
-  length_km: 10
+  length_km: *short
   fiber: { loss_db_per_km: 0.21, extra_loss_db: 0.5, depolarization_hz: 90, speed_fraction: 0.68, jitter_fraction: 0.01 }
   keys: { policy: watermark, low_bits: 1024, high_bits: 8192, block_bits: 512, capacity_bits: 65536, max_age_s: 900 }
 
@@ -58,6 +60,7 @@ workload:
   timeout_s: 30
   traffic:
     - { from: alice, to: bob, bits: 256, rate_hz: 0.5, arrivals: bursty, burst: 4 }
+    - { from: bob, to: relay, bits: 8, rate_hz: 2, arrivals: steady }
   faults:
     - { at_s: 10, cut: [alice, relay] }
     - { at_s: 20, restore: [alice, relay] }

@@ -8,8 +8,8 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use bb84::protocol::Report;
 use config::Topology;
-use proto::pb::event::Kind;
-use proto::pb::{Event, NetworkStatus, Totals};
+use proto::pb::event::{Kind, Routed};
+use proto::pb::{Event, Failure, NetworkStatus, Totals};
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
 
@@ -70,13 +70,14 @@ impl Telemetry {
                 }
             }
             Some(Kind::Routed(routed)) => {
-                self.note("route", json!({ "from": from, "to": routed.route.last(), "bits": routed.bits, "route": routed.route }));
+                let Routed { route, bits } = routed;
+                let fields =
+                    json!({ "from": from, "to": route.last(), "bits": bits, "route": route });
+                self.note("route", fields);
             }
             Some(Kind::Request(request)) => {
                 self.metrics.count_request(&request);
-                let error = request.failure.map(
-                    |failure| json!({ "kind": failure.kind().name(), "message": failure.message }),
-                );
+                let error = request.failure.as_ref().map(Failure::to_json);
                 let status = if error.is_some() { "failed" } else { "delivered" };
                 self.note("request", json!({
                     "from": from, "to": request.to, "bits": request.bits, "count": request.count,
@@ -104,8 +105,13 @@ impl Telemetry {
             let counts = now.status.clone().unwrap_or_default();
             if (now.state, &now.settings) != (before.state, &before.settings) {
                 let reason = Some(&counts.trouble).filter(|trouble| !trouble.is_empty());
-                let link = topology.endpoints(index);
-                self.note("link", json!({ "link": link, "state": now.state_name(), "reason": reason, "settings": now.settings }));
+                let fields = json!({
+                    "link": topology.endpoints(index),
+                    "state": now.state_name(),
+                    "reason": reason,
+                    "settings": now.settings,
+                });
+                self.note("link", fields);
             }
             let levels = &mut self.links[index].levels;
             if levels.back().is_none_or(|level| level.1 != counts.stored_bits) {

@@ -8,7 +8,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use bb84::plan::MAX_KEY_BITS;
-use config::Override;
+
 use proto::Identity;
 use proto::pb::keys_client::KeysClient;
 use proto::pb::make_reply::Result as Made;
@@ -45,28 +45,26 @@ pub(super) struct Change {
 pub(super) async fn metrics(State(web): State<Arc<Web>>) -> Result<impl IntoResponse, Refusal> {
     let service = &web.service;
     let status = service.network.borrow().status();
-    let text = service.telemetry().metrics.render(&service.topology, &status);
+    let text = service.telemetry.lock().metrics.render(&service.topology, &status);
     let text = text.map_err(|cause| (StatusCode::INTERNAL_SERVER_ERROR, cause.to_string()))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
 }
 
 pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>) -> Json<Value> {
-    let (topology, status) = (&web.service.topology, web.service.network.borrow().status());
-    let telemetry = web.service.telemetry();
+    let topology = &web.service.topology;
+    let network = web.service.network.borrow();
+    let status = network.status();
+    let telemetry = web.service.telemetry.lock();
     let nodes = topology
         .nodes
         .iter()
         .zip(&status.nodes)
         .map(|(node, seen)| json!({ "name": node.name, "up": seen.up }));
     let link = |(index, seen): (usize, &network_status::Link)| {
-        let (described, counts) = (&topology.links[index], seen.status.clone().unwrap_or_default());
-        let changes: Vec<Override> = seen.settings.iter().flat_map(|text| text.parse()).collect();
-        let physical = described
-            .settings
-            .with(&changes)
-            .map_or_else(|_| described.settings.link.clone(), |all| all.link);
+        let counts = seen.status.clone().unwrap_or_default();
+        let physical = network.physical(index);
         json!({
-            "ends": described.ends,
+            "ends": topology.links[index].ends,
             "length_km": physical.length_km,
             "state": seen.state_name(),
             "reason": counts.trouble,
@@ -78,13 +76,14 @@ pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>)
         })
     };
     let history = telemetry.links.get(view.link);
+    let rounds = history.iter().flat_map(|link| &link.rounds);
     Json(json!({
         "name": topology.name,
         "time": now_s(),
         "nodes": nodes.collect::<Vec<_>>(),
         "links": status.links.iter().enumerate().map(link).collect::<Vec<_>>(),
         "events": telemetry.events.iter().map(AsRef::as_ref).collect::<Vec<_>>(),
-        "rounds": history.iter().flat_map(|link| &link.rounds).map(AsRef::as_ref).collect::<Vec<_>>(),
+        "rounds": rounds.map(AsRef::as_ref).collect::<Vec<_>>(),
         "levels": history.iter().flat_map(|link| &link.levels).collect::<Vec<_>>(),
     }))
 }
@@ -110,9 +109,9 @@ pub(super) async fn request(
         .try_acquire_owned()
         .map_err(|_| busy("too many requests are under way".into()))?;
     let nodes = web.service.network.borrow().status().nodes;
-    let client = |node: usize, name: &str| {
-        let channel =
-            web.credentials.channel(&nodes[node].address, &Identity::Node(name.to_owned()));
+    let client = |node: usize| {
+        let name = &web.service.topology.nodes[node].name;
+        let channel = web.credentials.channel(&nodes[node].address, &Identity::Node(name.clone()));
         let channel = channel
             .ok()
             .filter(|_| nodes[node].up)
@@ -121,7 +120,7 @@ pub(super) async fn request(
             KeysClient::new(channel).max_decoding_message_size(proto::MAX_MESSAGE_BYTES),
         )
     };
-    let (mut source, mut destination) = (client(request.from, &from)?, client(request.to, &to)?);
+    let (mut source, mut destination) = (client(request.from)?, client(request.to)?);
     tokio::spawn(async move {
         let reply = source.make(MakeRequest { to, bits, reveal: false }).await;
         if let Ok(Some(Made::Delivered(delivery))) = reply.map(|reply| reply.into_inner().result) {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use axum::extract::{Request, State};
+use axum::extract::{Query, Request, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use config::Address;
+use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::{FILES, Web};
@@ -21,6 +22,11 @@ const HEADERS: [(header::HeaderName, &str); 4] = [
     (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     (header::CACHE_CONTROL, "no-store"),
 ];
+
+#[derive(Deserialize)]
+struct Token {
+    token: String,
+}
 
 pub(super) async fn check(State(web): State<Arc<Web>>, request: Request, next: Next) -> Response {
     let mut response = match refusal(&web, &request) {
@@ -45,14 +51,9 @@ fn refusal(web: &Web, request: &Request) -> Option<(StatusCode, &'static str)> {
     if !is_own_origin || !(is_own_host || is_metrics) {
         return Some((StatusCode::FORBIDDEN, "requests from other origins are refused\n"));
     }
-    let in_query = request
-        .uri()
-        .query()
-        .unwrap_or_default()
-        .split('&')
-        .find_map(|pair| pair.strip_prefix("token="));
-    let given =
-        header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")).or(in_query);
+    let in_query = Query::<Token>::try_from_uri(request.uri()).ok();
+    let in_header = header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
+    let given = in_header.or(in_query.as_ref().map(|query| query.token.as_str()));
     let wanted = if is_metrics { &web.tokens.metrics } else { &web.tokens.dashboard };
     let has_token = given.is_some_and(|given| given.as_bytes().ct_eq(wanted.as_bytes()).into());
     // The scripts and the style are the same in every lab.

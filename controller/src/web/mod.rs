@@ -89,7 +89,8 @@ impl Web {
                 .keep_alive(false)
                 .serve_connection(TokioIo::new(socket), TowerToHyperService::new(router.clone()));
             tokio::spawn(async move {
-                (timeout(CONNECTION_DEADLINE, connection).await.is_ok(), permit).0
+                timeout(CONNECTION_DEADLINE, connection).await.ok();
+                drop(permit);
             });
         }
     }

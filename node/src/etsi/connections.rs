@@ -16,8 +16,9 @@ use tokio::sync::{Notify, Semaphore};
 use tokio::time::timeout;
 use tokio_stream::StreamExt;
 
-use super::api::{self, Caller, Sae};
+use super::api::{self, Caller};
 use super::error::ApiError;
+use super::sae::Sae;
 use crate::site::Site;
 
 /// The most connections of one SAE. Each has its own allowance, so none can shut out another.

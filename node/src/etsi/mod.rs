@@ -4,6 +4,7 @@ mod api;
 mod connections;
 mod error;
 mod params;
+mod sae;
 
 pub(crate) use connections::serve;
 

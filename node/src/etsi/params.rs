@@ -135,3 +135,69 @@ impl Params {
         self.body.get(name).filter(|value| !value.is_null())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::sample::select;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const NAMES: &[&str] = &[
+        "number",
+        "size",
+        "key_ID",
+        "key_IDs",
+        "additional_slave_SAE_IDs",
+        "extension_mandatory",
+        "extension_optional",
+        WAIT_EXTENSION,
+    ];
+
+    fn text() -> impl Strategy<Value = String> {
+        prop_oneof!["-?[0-9]{1,21}", ".{0,5}", Just(Uuid::max().to_string())]
+    }
+
+    fn json() -> impl Strategy<Value = Value> {
+        let leaf = prop_oneof![
+            (-9..9000i64).prop_map(Value::from),
+            any::<f64>().prop_map(Value::from),
+            text().prop_map(Value::from),
+        ];
+        leaf.prop_recursive(3, 12, 3, |inner| {
+            prop_oneof![
+                prop::collection::vec(inner.clone(), 0..3).prop_map(Value::from),
+                object(inner),
+            ]
+        })
+    }
+
+    fn object(values: impl Strategy<Value = Value>) -> impl Strategy<Value = Value> {
+        prop::collection::vec((select(NAMES), values), 0..3).prop_map(Value::from_iter)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            cases: 4000,
+            ..Default::default()
+        })]
+
+        #[test]
+        fn any_call_is_refused_or_within_the_limits(
+            query in prop::collection::vec((select(NAMES).prop_map(str::to_owned), text()), 0..2),
+            body in object(json()),
+        ) {
+            let params = Params::new(query, body.to_string().as_bytes()).unwrap();
+            if let Ok(request) = params.key_request(&Etsi::default()) {
+                prop_assert!((1..=128).contains(&request.number));
+                prop_assert!((8..=8192).contains(&request.size) && request.size % 8 == 0);
+                prop_assert!((0.01..=120.0).contains(&request.wait.as_secs_f64()));
+            }
+            if let Ok(ids) = params.key_ids() {
+                prop_assert!(ids.first() == Some(&Uuid::max()));
+            }
+        }
+    }
+}

@@ -5,8 +5,8 @@ mod store;
 mod streak;
 mod vault;
 
-pub use manager::{Busy, Claim, Drawn, KeyManager, Ticket};
-pub use store::Origin;
+pub(crate) use manager::{Claim, KeyManager, Ticket};
+pub(crate) use store::Origin;
 pub(crate) use store::{Spans, Store};
-pub use streak::{Diagnosis, Streak};
+pub(crate) use streak::{Diagnosis, Streak};
 pub(crate) use vault::{Parties, Refusal, Vault};

@@ -32,14 +32,13 @@ struct Block {
 
 /// What is known of where some key came from.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Origin {
+pub(crate) struct Origin {
     /// When it was made; for key from several rounds, on average.
-    pub made: Duration,
+    pub(crate) made: Duration,
     /// Its claimed distance from ideal, summed over its rounds.
-    pub epsilon: f64,
+    pub(crate) epsilon: f64,
     /// Whether the audit of any of those found a negative margin.
-    pub compromised: bool,
+    pub(crate) compromised: bool,
 }
 
 impl Store {
@@ -156,6 +155,8 @@ fn locate(span: &Range<u64>) -> (u64, Range<usize>) {
 #[cfg(test)]
 mod tests {
     use bb84::Seed;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
 
     use super::*;
 
@@ -192,6 +193,35 @@ mod tests {
         }
         assert_eq!(store.bits(), 300);
         assert!(!store.insert(0, Bits::zeros(1), Origin::default()));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn whatever_spans_a_peer_names_no_position_is_taken_twice(
+            pads in prop::collection::vec(prop::collection::vec(span(), 0..3), 0..20),
+        ) {
+            let (mut store, _) = store_of_two_rounds();
+            let mut taken = std::collections::HashSet::new();
+            for spans in pads {
+                if let Some(pad) = store.take(&spans) {
+                    let positions = Vec::from_iter(spans.into_iter().flatten());
+                    prop_assert_eq!(pad.len(), positions.len());
+                    prop_assert!(positions.into_iter().all(|position| taken.insert(position)));
+                }
+                prop_assert_eq!(store.bits(), 300 - taken.len() as u64);
+            }
+        }
+    }
+
+    /// Mostly in or near the two rounds, and sometimes empty, backwards or endless.
+    fn span() -> impl Strategy<Value = Range<u64>> {
+        let length = prop_oneof![9 => 0..40u64, 1 => any::<u64>()];
+        (0..3u32, 0..220u64, length).prop_map(|(round, offset, length)| {
+            let start = Store::position_of(round) + offset;
+            start..start.wrapping_add(length)
+        })
     }
 
     #[test]

@@ -14,7 +14,7 @@ const ALARMING_CHANCE: f64 = 1e-6;
 
 /// The rounds since the last one that gave key.
 #[derive(Default)]
-pub struct Streak {
+pub(crate) struct Streak {
     fruitless: u32,
     aborts: u32,
     /// The logarithm of those aborts' joint chance.
@@ -22,7 +22,7 @@ pub struct Streak {
 }
 
 /// What a streak means for the link.
-pub enum Diagnosis {
+pub(crate) enum Diagnosis {
     /// Its rounds abort more than chance explains. It must not be used until a probe gives key.
     Compromised(String),
     /// Its rounds give no key, so those who wait for it should stop.
@@ -31,14 +31,14 @@ pub enum Diagnosis {
 
 impl Streak {
     /// How long a failing link rests before it refills a store that nobody is waiting for.
-    pub const REST: Duration = Duration::from_secs(5);
+    pub(crate) const REST: Duration = Duration::from_secs(5);
     /// How often a compromised link is probed.
-    pub const PROBE_INTERVAL: Duration = Duration::from_secs(1);
+    pub(crate) const PROBE_INTERVAL: Duration = Duration::from_secs(1);
     /// The key that a probe is planned for.
-    pub const PROBE_BITS: u64 = 256;
+    pub(crate) const PROBE_BITS: u64 = 256;
 
     /// Counts a finished round, whose plan gave it the chance `p_abort` of aborting.
-    pub fn count(&mut self, report: &Report, p_abort: f64) -> Option<Diagnosis> {
+    pub(crate) fn count(&mut self, report: &Report, p_abort: f64) -> Option<Diagnosis> {
         if report.key_bits > 0 {
             *self = Self::default();
             return None;
@@ -60,7 +60,7 @@ impl Streak {
     }
 
     /// Counts a round that did not finish.
-    pub fn count_broken(&mut self, cause: &str) -> Option<Diagnosis> {
+    pub(crate) fn count_broken(&mut self, cause: &str) -> Option<Diagnosis> {
         self.fruitless += 1;
         let problem =
             format!("{} rounds in a row gave no key; in the last, {cause}", self.fruitless);

@@ -1,6 +1,7 @@
 //! The ends of links. The one that sends photons leads: it opens the session, plans the rounds
 //! and chooses the pads. The other follows.
 
+mod end;
 mod receiving;
 mod round;
 mod rounds;
@@ -10,7 +11,7 @@ mod session;
 
 use std::sync::Arc;
 
-use config::{Address, LinkView, Override, Settings};
+use config::{Address, Settings};
 use proto::Identity;
 use proto::pb::failure::Kind;
 use proto::pb::{Failure, LinkCondition};
@@ -19,68 +20,10 @@ use tokio_util::sync::CancellationToken;
 use tonic::transport::Channel;
 use tonic::{Code, Status};
 
-use crate::site::Context;
+use crate::context::Context;
+pub(crate) use end::End;
 pub(crate) use receiving::ReceivingEnd;
 pub(crate) use sending::{Reservation, SendingEnd};
-
-/// This node's end of a link.
-#[derive(Clone)]
-pub(crate) enum End {
-    Sending(Arc<SendingEnd>),
-    Receiving(Arc<ReceivingEnd>),
-}
-
-impl End {
-    /// `None` if the link does not touch this node.
-    pub(crate) fn new(context: &Arc<Context>, index: usize) -> Option<Self> {
-        let described = &context.topology.links[index];
-        let peer = described.peer_of(context.index)?;
-        let condition = LinkCondition { link: index as u32, ..LinkCondition::default() };
-        let link = Link {
-            context: context.clone(),
-            index,
-            peer: context.topology.nodes[peer].name.clone(),
-            label: context.topology.label(index),
-            nominal: described.settings.clone(),
-            condition: watch::Sender::new((condition, described.settings.clone())),
-            channel: watch::Sender::new(None),
-            session: watch::Sender::new(Err(None)),
-        };
-        Some(if described.ends[0] == context.index {
-            Self::Sending(Arc::new(SendingEnd::new(link)))
-        } else {
-            Self::Receiving(Arc::new(ReceivingEnd::new(link)))
-        })
-    }
-
-    pub(crate) fn link(&self) -> &Link {
-        match self {
-            Self::Sending(end) => &end.link,
-            Self::Receiving(end) => &end.link,
-        }
-    }
-
-    pub(crate) fn view(&self) -> LinkView {
-        match (self.link().session(), self) {
-            (Err(outage), _) => LinkView::Down(outage.message),
-            (Ok(_), Self::Sending(end)) => match end.status() {
-                status if status.compromised => LinkView::Down(status.trouble),
-                status => LinkView::Up { stored_bits: status.stored_bits },
-            },
-            (Ok(_), Self::Receiving(end)) => {
-                LinkView::Up { stored_bits: crate::lock(&end.store).bits() }
-            }
-        }
-    }
-
-    /// Wipes key that is too old.
-    pub(crate) fn expire(&self) {
-        match self {
-            Self::Sending(end) => end.expire(),
-            Self::Receiving(end) => end.expire(),
-        }
-    }
-}
 
 /// What both kinds of end have.
 pub(crate) struct Link {
@@ -106,6 +49,22 @@ pub(crate) struct Session {
 }
 
 impl Link {
+    /// The link with this index, to the node with the index `peer`.
+    fn new(context: &Arc<Context>, index: usize, peer: usize) -> Self {
+        let nominal = context.topology.links[index].settings.clone();
+        let condition = LinkCondition { link: index as u32, ..LinkCondition::default() };
+        Self {
+            context: context.clone(),
+            index,
+            peer: context.topology.nodes[peer].name.clone(),
+            label: context.topology.label(index),
+            condition: watch::Sender::new((condition, nominal.clone())),
+            nominal,
+            channel: watch::Sender::new(None),
+            session: watch::Sender::new(Err(None)),
+        }
+    }
+
     /// The physical link at this moment.
     pub(crate) fn physical(&self) -> Settings {
         self.condition.borrow().1.clone()
@@ -120,16 +79,12 @@ impl Link {
         if condition.version <= self.condition.borrow().0.version {
             return;
         }
-        let overrides = condition.settings.iter().map(|text| text.parse());
-        match overrides
-            .collect::<Result<Vec<Override>, _>>()
-            .and_then(|all| self.nominal.with(&all))
-        {
+        match condition.overrides().and_then(|all| self.nominal.with(&all)) {
             Ok(physical) => {
-                tracing::info!(link = self.label, condition.cut, ?condition.settings, "link changed");
-                let is_cut = condition.cut;
+                let LinkCondition { cut, ref settings, .. } = condition;
+                tracing::info!(link = self.label, cut, ?settings, "link changed");
                 self.condition.send_replace((condition, physical));
-                if is_cut {
+                if cut {
                     self.replace_session(Err(None));
                 }
                 self.context.news.notify_one();

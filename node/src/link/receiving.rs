@@ -1,12 +1,13 @@
 //! The receiving end of a link.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bb84::Bits;
 use bb84::protocol::Bob;
+use parking_lot::Mutex;
 use proto::pb::failure::Kind;
 use proto::pb::{Failure, PadId, PhotonBatch, RoundId, alice_message};
 use tokio::sync::{Semaphore, mpsc};
@@ -16,7 +17,6 @@ use tracing::Instrument;
 use super::Link;
 use super::round::{self, BobsChannel, PHOTON_QUEUE};
 use crate::keys::{Origin, Store};
-use crate::lock;
 
 /// The most rounds that the sender may have open, those that are winding down included.
 const MAX_OPEN_ROUNDS: usize = 8;
@@ -45,11 +45,11 @@ impl ReceivingEnd {
 
     /// Takes the pad that the sender has named, which must have `bits`.
     pub(crate) fn take(&self, pad: &PadId, bits: u64) -> Result<Bits, Failure> {
-        let mut store = lock(&self.store);
+        let mut store = self.store.lock();
         if !self.link.is_current(pad.session) {
             return Err(self.link.outage());
         }
-        let spans: Vec<_> = pad.spans.iter().map(|span| span.start..span.end).collect();
+        let spans: Vec<_> = pad.spans.iter().map(Into::into).collect();
         let taken = store.take(&spans).filter(|pad| pad.len() as u64 == bits);
         taken.ok_or_else(|| self.link.failure(Kind::Protocol, "the pad is not in the store"))
     }
@@ -71,11 +71,11 @@ impl ReceivingEnd {
         let bob =
             Bob::new(&link.physical().link, &link.context.seed.for_round(&link.peer, own_number));
         let (detector, photons) = mpsc::channel(PHOTON_QUEUE);
-        lock(&self.detectors).insert(id, detector);
+        self.detectors.lock().insert(id, detector);
         let span = tracing::info_span!("round", link = link.label, round = id.number);
         let round = async move {
             round::receive(self.clone(), session, id, bob, classical, photons).await;
-            lock(&self.detectors).remove(&id);
+            self.detectors.lock().remove(&id);
             drop(permit);
         };
         tokio::spawn(round.instrument(span));
@@ -84,11 +84,11 @@ impl ReceivingEnd {
 
     /// Connects a quantum channel to its round's detector.
     pub(super) fn detector(&self, id: RoundId) -> Option<mpsc::Sender<PhotonBatch>> {
-        lock(&self.detectors).remove(&id)
+        self.detectors.lock().remove(&id)
     }
 
     pub(super) fn deposit(&self, id: RoundId, key: Bits) -> Result<(), Status> {
-        let mut store = lock(&self.store);
+        let mut store = self.store.lock();
         if !self.link.is_current(id.session) {
             return Err(no_session());
         }
@@ -106,14 +106,14 @@ impl ReceivingEnd {
     pub(super) fn expire(&self) {
         if self.link.session.borrow().is_err() {
             let max_age = Duration::from_secs_f64(self.link.nominal.keys.max_age_s);
-            let mut store = lock(&self.store);
+            let mut store = self.store.lock();
             let stale = store.stale_bits(self.link.context.now(), max_age);
             store.discard_oldest(stale);
         }
     }
 
     pub(super) fn with_store_locked(&self, change: impl FnOnce()) {
-        let _store = lock(&self.store);
+        let _store = self.store.lock();
         change();
     }
 }

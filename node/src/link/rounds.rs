@@ -158,7 +158,10 @@ impl SendingEnd {
             result.inspect_err(|failure| tracing::info!(parent: &span, %failure, "broke off"))?;
         *link_free_at = self.hold_back(started.max(*link_free_at), &report).await;
         let Report { pulses, sifted_bits, qber, leaked_bits, key_bits, .. } = report;
-        tracing::info!(parent: &span, pulses, sifted_bits, qber, leaked_bits, key_bits, "{:?}", report.outcome());
+        let outcome = report.outcome();
+        span.in_scope(|| {
+            tracing::info!(pulses, sifted_bits, qber, leaked_bits, key_bits, "{outcome:?}");
+        });
         let round = event::Round { link: self.link.index as u32, report: Some((&report).into()) };
         self.link.context.tell(event::Kind::Round(round));
         self.update(|state| {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bb84::{Bits, Planner};
 use proto::pb::failure::Kind;
-use proto::pb::{self, Failure, Hop, LinkStatus, PadId};
+use proto::pb::{Failure, Hop, LinkStatus, PadId};
 use tokio::sync::watch;
 
 use super::{Link, Session};
@@ -131,8 +131,8 @@ impl Reservation {
             compromised,
             age_s,
         };
-        let spans = drawn.spans.iter().map(|span| pb::Span { start: span.start, end: span.end });
-        Ok((drawn.bits, PadId { session: self.session.id, spans: spans.collect() }))
+        let spans = drawn.spans.iter().map(Into::into).collect();
+        Ok((drawn.bits, PadId { session: self.session.id, spans }))
     }
 
     /// Ends the reservation, and says what the link did for it.

@@ -5,6 +5,7 @@
 //! the receiver of expired key and of pads whose transfer broke off.
 
 use std::convert::Infallible;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,11 +18,9 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use super::{ReceivingEnd, SendingEnd, Session};
+use crate::backoff::Backoff;
 use crate::keys::{Spans, Store};
-use crate::lock;
 
-const FIRST_RETRY: Duration = Duration::from_millis(10);
-const LONGEST_RETRY: Duration = Duration::from_millis(500);
 /// The least time between two lists of what to keep.
 const KEEP_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -33,14 +32,15 @@ impl SendingEnd {
     pub(crate) async fn run(self: Arc<Self>) {
         let link = &self.link;
         let (mut condition, mut address) = (link.condition.subscribe(), link.channel.subscribe());
-        let (mut retry, mut last_refusal) = (FIRST_RETRY, None);
+        let mut backoff = Backoff::default();
+        let mut last_refusal = None;
         loop {
             condition.wait_for(|(condition, _)| !condition.cut).await.ok();
             address.wait_for(Option::is_some).await.ok();
             let session = Session { id: rand::random(), ended: CancellationToken::new() };
             let cause = match self.open(&session).await {
                 Ok(stream) => {
-                    retry = FIRST_RETRY;
+                    backoff = Backoff::default();
                     self.lead(&session, stream).await
                 }
                 Err(cause) => cause,
@@ -53,8 +53,7 @@ impl SendingEnd {
             tracing::debug!(link = link.label, cause = proto::describe(&cause), "no session");
             link.replace_session(Err(refusal.clone()));
             last_refusal = refusal;
-            timeout(retry, address.changed()).await.ok();
-            retry = LONGEST_RETRY.min(2 * retry);
+            timeout(backoff.next_pause(), address.changed()).await.ok();
         }
     }
 
@@ -151,10 +150,10 @@ impl ReceivingEnd {
     }
 
     async fn follow(&self, mut stream: Following) -> Result<Infallible, Status> {
-        let holdings = || Ok(encode(lock(&self.store).held()));
+        let holdings = || Ok(encode(self.store.lock().held()));
         let obey = |message: SessionMessage| {
             let Some(Kind::Keep(keep)) = message.kind else { return Err(out_of_turn()) };
-            lock(&self.store).retain(&decode(keep));
+            self.store.lock().retain(&decode(keep));
             Ok(())
         };
         stream.send(holdings()).await?;
@@ -171,11 +170,11 @@ fn message(kind: Kind) -> SessionMessage {
 }
 
 fn encode(spans: &Spans) -> Holdings {
-    Holdings { spans: spans.iter().map(|span| Span { start: span.start, end: span.end }).collect() }
+    Holdings { spans: spans.iter().map(Span::from).collect() }
 }
 
 fn decode(holdings: Holdings) -> Spans {
-    holdings.spans.iter().map(|span| span.start..span.end).filter(|span| !span.is_empty()).collect()
+    holdings.spans.iter().map(Range::from).filter(|span| !span.is_empty()).collect()
 }
 
 fn cut() -> Status {

@@ -18,7 +18,6 @@ use uuid::Uuid;
 use super::{Onward, Outbound, out_of_turn, reserve_with, total_bits};
 use crate::keys::Parties;
 use crate::link::{End, Reservation};
-use crate::lock;
 use crate::site::Site;
 
 /// The most keys in one transfer.
@@ -98,7 +97,7 @@ impl Inbound {
                 Next::Node(end) => Outbound::open(&end, transfer).await.map(Next::Node),
                 Next::Vault { ids, parties } => {
                     let room =
-                        lock(&self.site.vault).check_room(&parties.master, ids.len() as u64, bits);
+                        self.site.vault.lock().check_room(&parties.master, ids.len() as u64, bits);
                     room.map_err(|refusal| self.site.vault_failure(refusal))?;
                     Ok(Next::Vault { ids, parties })
                 }

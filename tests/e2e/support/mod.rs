@@ -2,22 +2,23 @@
 
 #[path = "../../../examples/etsi-load/client.rs"]
 mod client;
+mod events;
 mod lab;
+mod running;
 
-use std::collections::HashMap;
 use std::fs;
-use std::io::{BufRead, BufReader, Read};
-use std::path::Path;
-use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::Duration;
 
-use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
 pub(crate) use client::{Client, Reply};
 pub(crate) use lab::{Lab, eventually};
+pub(crate) use running::{Running, send};
 
 /// Only a hang takes this long.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
@@ -91,69 +92,7 @@ impl Sandbox {
 
     /// Starts a command whose log can be followed.
     pub(crate) fn start(&self, args: &str) -> Running {
-        let mut command = self.command(&format!("{args} --log info"));
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let (lines, log) = channel();
-        let stderr = BufReader::new(child.stderr.take().unwrap());
-        std::thread::spawn(move || {
-            stderr.lines().map_while(Result::ok).try_for_each(|line| lines.send(line))
-        });
-        Running { child, log, pids: HashMap::new() }
-    }
-}
-
-pub(crate) struct Running {
-    child: Child,
-    log: Receiver<String>,
-    pids: HashMap<String, u32>,
-}
-
-impl Running {
-    /// Reads the log up to a line that holds `words`.
-    #[track_caller]
-    pub(crate) fn wait_for(&mut self, words: &str) {
-        loop {
-            let line = self.log.recv_timeout(PATIENCE).expect(words);
-            let fields: Vec<_> = line.split_whitespace().collect();
-            if let [_, process, "INFO", "listening", pid, ..] = fields[..] {
-                let name = process.trim_start_matches("node=").to_owned();
-                self.pids.insert(name, pid.trim_start_matches("pid=").parse().unwrap());
-            }
-            if line.contains(words) {
-                return;
-            }
-        }
-    }
-
-    pub(crate) fn signal(&self, signal: Signal) {
-        send(self.child.id(), signal);
-    }
-
-    /// Signals a process that the command started.
-    pub(crate) fn signal_process(&self, name: &str, signal: Signal) {
-        send(self.pids[name], signal);
-    }
-
-    /// Waits until the command and all that it started have ended, as the log closes only then.
-    pub(crate) fn finish(mut self) -> Finished {
-        let mut stderr = String::new();
-        loop {
-            match self.log.recv_timeout(PATIENCE) {
-                Ok(line) => stderr += &(line + "\n"),
-                Err(RecvTimeoutError::Disconnected) => break,
-                Err(RecvTimeoutError::Timeout) => panic!("a process is left behind: {stderr}"),
-            }
-        }
-        let mut stdout = String::new();
-        self.child.stdout.take().unwrap().read_to_string(&mut stdout).unwrap();
-        Finished { code: self.child.wait().unwrap().code(), stdout, stderr }
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.child.kill().ok();
-        self.child.wait().ok();
+        Running::start(self.command(&format!("{args} --log info")))
     }
 }
 
@@ -161,10 +100,6 @@ impl Finished {
     pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.stdout).unwrap()
     }
-}
-
-pub(crate) fn send(pid: u32, signal: Signal) {
-    kill_process(Pid::from_raw(pid as i32).unwrap(), signal).unwrap();
 }
 
 pub(crate) fn list(value: &Value) -> &[Value] {
@@ -177,4 +112,24 @@ pub(crate) fn text(value: &Value) -> &str {
 
 pub(crate) fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
+}
+
+/// Every file in and below `dir`.
+pub(crate) fn files_in(dir: &Path) -> Vec<PathBuf> {
+    let entries = dir.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect()
+}
+
+/// Sends a GET with extra `headers`, and returns the status and the body.
+pub(crate) fn http_get(url: &str, headers: &str) -> (u16, String) {
+    let (host, path) = url.trim_start_matches("http://").split_once('/').unwrap();
+    let mut socket = TcpStream::connect(host).unwrap();
+    let own_host =
+        if headers.contains("Host:") { String::new() } else { format!("Host: {host}\r\n") };
+    socket
+        .write_all(format!("GET /{path} HTTP/1.1\r\n{own_host}{headers}\r\n").as_bytes())
+        .unwrap();
+    let mut reply = String::new();
+    socket.read_to_string(&mut reply).unwrap();
+    (reply[9..12].parse().unwrap(), reply.split_once("\r\n\r\n").unwrap().1.to_owned())
 }

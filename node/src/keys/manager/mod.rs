@@ -25,7 +25,7 @@ const MAX_REPORTS: usize = 20_000;
 /// A request [claims](Self::claim) an amount, waits until that is [granted](Self::state), and
 /// then [draws](Self::draw) it. A claim that is [released](Self::release) first costs no key.
 /// Meanwhile the driver runs the rounds that [`KeyManager::order`] asks for.
-pub struct KeyManager {
+pub(crate) struct KeyManager {
     settings: Keys,
     store: Store,
     /// In order of arrival, which is the order in which they are granted.
@@ -37,16 +37,15 @@ pub struct KeyManager {
     granted_bits: u64,
     /// Whether the store has fallen below the low mark, and not yet reached the high one.
     refilling: bool,
-    discarded_bits: u64,
 }
 
 /// Names a claim.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ticket(u64);
+pub(crate) struct Ticket(u64);
 
 /// How a claim stands.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Claim {
+pub(crate) enum Claim {
     /// There is not enough key yet.
     Waiting,
     /// Enough key is set aside.
@@ -59,22 +58,21 @@ pub enum Claim {
 
 /// Key that has left the store.
 #[derive(Debug)]
-#[non_exhaustive]
-pub struct Drawn {
+pub(crate) struct Drawn {
     /// The key.
-    pub bits: Bits,
+    pub(crate) bits: Bits,
     /// Where the other end finds it.
-    pub spans: Vec<Range<u64>>,
+    pub(crate) spans: Vec<Range<u64>>,
     /// Where it came from.
-    pub origin: Origin,
+    pub(crate) origin: Origin,
     /// The rounds that ended while the claim waited.
-    pub rounds: Vec<Report>,
+    pub(crate) rounds: Vec<Report>,
 }
 
 /// The link has too much waiting already.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("{MAX_CLAIMS} requests or {MAX_CLAIMED_BITS} bits are waiting already")]
-pub struct Busy;
+pub(crate) struct Busy;
 
 struct Entry {
     bits: u64,
@@ -84,7 +82,7 @@ struct Entry {
 
 impl KeyManager {
     /// A manager with an empty store.
-    pub fn new(settings: Keys) -> Self {
+    pub(crate) fn new(settings: Keys) -> Self {
         Self {
             settings,
             store: Store::default(),
@@ -94,12 +92,11 @@ impl KeyManager {
             waiting_bits: 0,
             granted_bits: 0,
             refilling: true,
-            discarded_bits: 0,
         }
     }
 
     /// Joins the queue for `bits` of key.
-    pub fn claim(&mut self, bits: u64, now: Duration) -> Result<Ticket, Busy> {
+    pub(crate) fn claim(&mut self, bits: u64, now: Duration) -> Result<Ticket, Busy> {
         if self.claims.len() >= MAX_CLAIMS || self.claimed_bits() + bits > MAX_CLAIMED_BITS {
             return Err(Busy);
         }
@@ -113,12 +110,12 @@ impl KeyManager {
     }
 
     /// How a claim stands, until it is released.
-    pub fn state(&self, ticket: Ticket) -> Option<&Claim> {
+    pub(crate) fn state(&self, ticket: Ticket) -> Option<&Claim> {
         self.claims.get(&ticket).map(|entry| &entry.state)
     }
 
     /// Takes a granted claim's key out of the store. `None` if that key has been lost since.
-    pub fn draw(&mut self, ticket: Ticket) -> Option<Drawn> {
+    pub(crate) fn draw(&mut self, ticket: Ticket) -> Option<Drawn> {
         let entry = self.claims.get_mut(&ticket)?;
         if entry.state != Claim::Granted || self.store.bits() < entry.bits {
             return None;
@@ -132,7 +129,7 @@ impl KeyManager {
     }
 
     /// Ends a claim. Key that it had not drawn goes to the next in line.
-    pub fn release(&mut self, ticket: Ticket) {
+    pub(crate) fn release(&mut self, ticket: Ticket) {
         match self.claims.remove(&ticket) {
             Some(Entry { bits, state: Claim::Waiting, .. }) => self.waiting_bits -= bits,
             Some(Entry { bits, state: Claim::Granted, .. }) => self.granted_bits -= bits,
@@ -142,7 +139,7 @@ impl KeyManager {
     }
 
     /// The key that the policy wants made next, besides the `under_way` bits of running rounds.
-    pub fn order(&self, under_way: u64) -> Option<u64> {
+    pub(crate) fn order(&self, under_way: u64) -> Option<u64> {
         let Keys { policy, high_bits, block_bits, capacity_bits, .. } = self.settings;
         let supply = self.store.bits() + under_way;
         let deficit = self.claimed_bits().saturating_sub(supply);
@@ -152,15 +149,14 @@ impl KeyManager {
             Policy::Watermark if self.refilling && spare < high_bits => {
                 deficit + (high_bits - spare).min(block_bits.max(spare))
             }
-            Policy::OnDemand | Policy::Watermark => deficit,
             Policy::Continuous if deficit > 0 || spare < capacity_bits => block_bits,
-            Policy::Continuous => 0,
+            _ => deficit,
         };
         (bits > 0).then_some(bits.min(MAX_KEY_BITS))
     }
 
     /// Takes the result of round number `round`. Rounds come in rising order.
-    pub fn deposit(&mut self, round: u32, report: &Report, key: Bits, now: Duration) {
+    pub(crate) fn deposit(&mut self, round: u32, report: &Report, key: Bits, now: Duration) {
         for (_, entry) in self.claims.range_mut(self.first_waiting..) {
             if entry.rounds.len() < MAX_REPORTS {
                 entry.rounds.push(report.clone());
@@ -169,13 +165,13 @@ impl KeyManager {
         let origin =
             Origin { made: now, epsilon: report.epsilon, compromised: report.is_compromised() };
         if !self.store.insert(round, key, origin) {
-            self.discarded_bits += report.key_bits;
+            tracing::warn!(round, "there is no room for the key of a round");
         }
         self.settle();
     }
 
     /// Fails every waiting claim.
-    pub fn fail_waiting(&mut self, failure: &Failure) {
+    pub(crate) fn fail_waiting(&mut self, failure: &Failure) {
         for (_, entry) in self.claims.range_mut(self.first_waiting..) {
             let rounds = entry.rounds.drain(..).map(|round| (&round).into()).collect();
             entry.state = Claim::Failed(Failure { rounds, ..failure.clone() });
@@ -184,26 +180,21 @@ impl KeyManager {
     }
 
     /// Wipes unclaimed key that is too old, and returns whether there was any.
-    pub fn expire(&mut self, now: Duration) -> bool {
+    pub(crate) fn expire(&mut self, now: Duration) -> bool {
         let max_age = Duration::from_secs_f64(self.settings.max_age_s);
         let stale = self.store.stale_bits(now, max_age).min(self.spare_bits());
-        self.discard(stale);
+        self.store.discard_oldest(stale);
         self.settle();
         stale > 0
     }
 
     /// Key that nobody has claimed.
-    pub fn spare_bits(&self) -> u64 {
+    pub(crate) fn spare_bits(&self) -> u64 {
         self.store.bits().saturating_sub(self.claimed_bits())
     }
 
-    /// Key that was wiped unused, for its age or for lack of room.
-    pub fn discarded_bits(&self) -> u64 {
-        self.discarded_bits
-    }
-
     /// Whether any claim waits for key.
-    pub fn has_waiting(&self) -> bool {
+    pub(crate) fn has_waiting(&self) -> bool {
         self.waiting_bits > 0
     }
 
@@ -220,19 +211,13 @@ impl KeyManager {
 
     /// Wipes what the other end does not hold.
     pub(crate) fn retain(&mut self, held_by_peer: &Spans) {
-        let before = self.store.bits();
         self.store.retain(held_by_peer);
-        self.discarded_bits += before - self.store.bits();
+
         self.settle();
     }
 
     fn claimed_bits(&self) -> u64 {
         self.waiting_bits + self.granted_bits
-    }
-
-    fn discard(&mut self, bits: u64) {
-        self.store.discard_oldest(bits);
-        self.discarded_bits += bits;
     }
 
     /// Grants claims in order while the key lasts, and keeps the rest within bounds.
@@ -249,7 +234,7 @@ impl KeyManager {
         let Keys { low_bits, high_bits, capacity_bits, policy, .. } = self.settings;
         let room =
             if policy == Policy::Watermark { capacity_bits.max(high_bits) } else { capacity_bits };
-        self.discard(self.spare_bits().saturating_sub(room));
+        self.store.discard_oldest(self.spare_bits().saturating_sub(room));
         let spare = self.spare_bits();
         self.refilling = spare < if self.refilling { high_bits } else { low_bits };
     }

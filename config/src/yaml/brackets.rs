@@ -1,7 +1,7 @@
 //! A quick look at a file's brackets, before YAML's scanner, whose time grows with their depth.
 
 /// The line on which more than `limit` brackets are open, outside quotes and comments.
-pub(crate) fn first_line_deeper_than(text: &str, limit: usize) -> Option<usize> {
+pub(super) fn first_line_deeper_than(text: &str, limit: usize) -> Option<usize> {
     let (mut depth, mut quote, mut is_escaped) = (0usize, None, false);
     for (line, number) in text.lines().zip(1..) {
         // A quote opens only where a value starts, and a comment only after a space.

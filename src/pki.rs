@@ -2,10 +2,8 @@
 //!
 //! The authority's key is never written down, so a lab's members are fixed when it is made.
 
-use std::fs::{self, DirBuilder, OpenOptions};
-use std::io::Write;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::Path;
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::DirBuilderExt;
 
 use anyhow::{Context, Result};
 use config::lab::{Lab, Member, Tokens};
@@ -14,6 +12,8 @@ use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DistinguishedName, DnType,
     ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair, KeyUsagePurpose,
 };
+
+use crate::files::{self, SECRET};
 
 /// Writes the authority's certificate, and every member's certificate and key, and the tokens.
 ///
@@ -32,11 +32,11 @@ pub(crate) fn issue(lab: &Lab, aliases: impl Fn(usize) -> Vec<String>) -> Result
         certify(lab, member, &authority, &aliases)
             .with_context(|| format!("cannot write to {}", lab.home(member).display()))?;
     }
-    let token = || hex::encode(rand::random::<[u8; 16]>());
-    let tokens = serde_json::to_string(&Tokens { dashboard: token(), metrics: token() })?;
-    [Member::Controller, Member::Operator]
-        .into_iter()
-        .try_for_each(|member| write_secret(&lab.tokens_file(member), &tokens))
+    let tokens = serde_json::to_string(&Tokens::random())?;
+    for member in [Member::Controller, Member::Operator] {
+        files::create(&lab.tokens_file(member), SECRET, &tokens)?;
+    }
+    Ok(())
 }
 
 fn certify(
@@ -45,12 +45,7 @@ fn certify(
     authority: &Issuer<'_, KeyPair>,
     aliases: impl Fn(usize) -> Vec<String>,
 ) -> Result<()> {
-    let identity = match member {
-        Member::Controller => Identity::Controller,
-        Member::Operator => Identity::Operator,
-        Member::Node(name) => Identity::Node(name.to_owned()),
-        Member::Sae(name) => Identity::Sae(name.to_owned()),
-    };
+    let identity = Identity::from(member);
     let mut hosts = match member {
         Member::Controller => vec![identity.server_name()],
         // Applications check a node by the host name that they dial.
@@ -75,14 +70,7 @@ fn certify(
 
     DirBuilder::new().recursive(true).mode(0o700).create(lab.home(member))?;
     fs::write(lab.cert(member), params.signed_by(&key, authority)?.pem())?;
-    write_secret(&lab.key(member), &key.serialize_pem())
-}
-
-fn write_secret(path: &Path, text: &str) -> Result<()> {
-    // A new file, since an old one would keep its old permissions.
-    fs::remove_file(path).ok();
-    let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(path)?;
-    Ok(file.write_all(text.as_bytes())?)
+    Ok(files::create(&lab.key(member), SECRET, &key.serialize_pem())?)
 }
 
 /// The default validity spans centuries, so nothing depends on the hosts' clocks.

@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
 use bb84::{FinishedRound, Pair, Planner, Seed};
-use config::{LinkView, Settings};
-use node::keys::{Diagnosis, KeyManager, Streak};
+use config::{LinkView, Override, Settings};
 use proto::pb::Failure;
 use proto::pb::failure::Kind;
 
-use super::Tally;
+use super::Emulated;
+use crate::keys::{Diagnosis, KeyManager, Streak};
 
 pub(super) struct EmulatedLink {
-    pub(super) physical: Settings,
+    /// What faults have changed, and the link that results.
+    changes: Vec<Override>,
+    physical: Settings,
     pub(super) is_cut: bool,
     /// How many of its ends have crashed.
     pub(super) ends_down: usize,
@@ -34,9 +35,16 @@ struct Running {
     p_abort: f64,
 }
 
+impl Running {
+    fn ends_s(&self) -> f64 {
+        self.started_s + self.round.report.emulated_s
+    }
+}
+
 impl EmulatedLink {
     pub(super) fn new(settings: &Settings, seed: Seed) -> Self {
         Self {
+            changes: Vec::new(),
             physical: settings.clone(),
             is_cut: false,
             ends_down: 0,
@@ -60,21 +68,25 @@ impl EmulatedLink {
         }
     }
 
+    pub(super) fn change(&mut self, changes: &[Override]) -> Result<(), config::Error> {
+        self.changes = Override::merge(&self.changes, changes)?;
+        self.physical = self.nominal.with(&self.changes)?;
+        Ok(())
+    }
+
     /// When it next has something to do by itself.
     pub(super) fn next_event_s(&self, now_s: f64) -> Option<f64> {
-        let round_ends = self
-            .running
-            .as_ref()
-            .map(|running| running.started_s + running.round.report.emulated_s);
+        let round_ends = self.running.as_ref().map(Running::ends_s);
         round_ends.or(Some(self.rests_until_s).filter(|&until_s| until_s > now_s))
     }
 
     /// Drops the round under way, and counts the pulses that it had sent.
-    pub(super) fn interrupt(&mut self, now_s: f64, tally: &mut Tally) {
+    pub(super) fn interrupt(&mut self, now_s: f64, totals: &mut Emulated) {
         if let Some(Running { started_s, round: FinishedRound { report, .. }, .. }) =
             self.running.take()
         {
-            tally.pulses += (report.pulses as f64 * (now_s - started_s) / report.emulated_s) as u64;
+            totals.pulses +=
+                (report.pulses as f64 * (now_s - started_s) / report.emulated_s) as u64;
         }
     }
 
@@ -86,16 +98,15 @@ impl EmulatedLink {
     }
 
     /// Files the round under way, if its time has come.
-    pub(super) fn finish_round(&mut self, now_s: f64, tally: &mut Tally) {
-        let is_over =
-            |running: &mut Running| running.started_s + running.round.report.emulated_s <= now_s;
+    pub(super) fn finish_round(&mut self, now_s: f64, totals: &mut Emulated) {
+        let is_over = |running: &mut Running| running.ends_s() <= now_s;
         let Some(Running { round: FinishedRound { report, alice_key, .. }, p_abort, .. }) =
             self.running.take_if(is_over)
         else {
             return;
         };
-        (tally.pulses, tally.made_bits) =
-            (tally.pulses + report.pulses, tally.made_bits + report.key_bits);
+        (totals.pulses, totals.made_bits) =
+            (totals.pulses + report.pulses, totals.made_bits + report.key_bits);
         self.manager.deposit(self.rounds, &report, alice_key, Duration::from_secs_f64(now_s));
         self.planner.learn(&report);
         self.is_compromised &= report.key_bits == 0;
@@ -108,7 +119,7 @@ impl EmulatedLink {
     }
 
     /// Starts a round, if the link is free and its policy wants one.
-    pub(super) fn start_round(&mut self, now_s: f64) -> Result<()> {
+    pub(super) fn start_round(&mut self, now_s: f64) -> Result<(), Failure> {
         let is_resting = now_s < self.rests_until_s && !self.manager.has_waiting();
         let order =
             if self.is_compromised { Some(Streak::PROBE_BITS) } else { self.manager.order(0) };
@@ -121,8 +132,9 @@ impl EmulatedLink {
             return Ok(());
         };
         self.rounds += 1;
-        let round = Pair::new(&self.physical.link, &self.seed.derive("round", self.rounds.into()))
-            .run(&plan.round)?;
+        let seed = self.seed.derive("round", self.rounds.into());
+        let round = Pair::new(&self.physical.link, &seed).run(&plan.round);
+        let round = round.map_err(|cause| Failure::new(Kind::Protocol, cause.to_string()))?;
         let p_abort = if round.report.abort.is_some() { plan.p_abort() } else { 1.0 };
         self.running = Some(Running { started_s: now_s, round, p_abort });
         Ok(())
@@ -130,8 +142,8 @@ impl EmulatedLink {
 
     fn give_up(&mut self, kind: Kind, now_s: f64) {
         (self.is_compromised, self.streak) = (kind == Kind::Compromised, Streak::default());
-        self.rests_until_s = now_s
-            + if self.is_compromised { Streak::PROBE_INTERVAL } else { Streak::REST }.as_secs_f64();
+        let rest = if self.is_compromised { Streak::PROBE_INTERVAL } else { Streak::REST };
+        self.rests_until_s = now_s + rest.as_secs_f64();
         self.manager.fail_waiting(&Failure::new(kind, ""));
     }
 

@@ -1,0 +1,140 @@
+//! The sections of a topology file, with each key and the values that it takes.
+//!
+//! The loader checks a file against these tables, and the schema is generated from them. A link's
+//! settings have a table of their own, in `settings`.
+
+use bb84::plan::MAX_KEY_BITS;
+
+use crate::{Etsi, Request};
+use Shape::{Address, Changes, Ends, List, Mapping, Name, Nodes, Number, Whole, Word};
+
+/// The one version of the format.
+pub(crate) const VERSION: u64 = 1;
+/// A top-level key that starts like this is a place for anchors, as in Docker Compose.
+pub(crate) const ANCHOR_PREFIX: &str = "x-";
+
+/// A mapping with known keys.
+pub(crate) struct Section {
+    /// What messages call it.
+    pub(crate) what: &'static str,
+    pub(crate) keys: &'static [Key],
+    /// Whether it also takes a link's settings.
+    pub(crate) has_settings: bool,
+}
+
+pub(crate) struct Key {
+    pub(crate) name: &'static str,
+    pub(crate) shape: Shape,
+    pub(crate) about: &'static str,
+    pub(crate) is_required: bool,
+}
+
+/// The values that a key takes. Ranges include both ends.
+#[derive(Clone, Copy)]
+pub(crate) enum Shape {
+    Name,
+    Address,
+    /// The names of a link's two ends.
+    Ends,
+    Whole(u64, u64),
+    Number(f64, f64),
+    Word(&'static [&'static str]),
+    List(&'static Self),
+    Mapping(&'static Section),
+    /// A mapping from names to this section, or a list of names.
+    Nodes(&'static Section),
+    /// A mapping from physical settings, as `group.setting`, to values.
+    Changes,
+}
+
+const WEEK_S: f64 = 604_800.0;
+const PORT: Shape = Whole(1, u16::MAX as u64);
+const FROM: Key = required("from", Name, "The node that asks");
+const TO: Key = required("to", Name, "The node that gets the same key");
+const BITS: Key = required("bits", Whole(1, MAX_KEY_BITS), "The length of each key");
+
+#[rustfmt::skip] // Here and below, a row for each key reads as the table that it is.
+pub(crate) const TOPOLOGY: Section = section("the topology", &[
+    key("version", Whole(VERSION, VERSION), "The version of this format"),
+    key("name", Name, "The network's name; the file's by default"),
+    key("controller", Mapping(&CONTROLLER), "Where the controller listens"),
+    key("etsi", Mapping(&ETSI), "How nodes serve applications"),
+    key("defaults", Mapping(&DEFAULTS), "Settings for every link that has none of its own"),
+    required("nodes", Nodes(&NODE), "The sites"),
+    required("links", List(&Mapping(&LINK)), "The fibers between them"),
+    key("requests", List(&Mapping(&REQUEST)), "The keys that `run` asks for, in order"),
+    key("workload", Mapping(&WORKLOAD), "The traffic that `run` plays instead"),
+]);
+
+#[rustfmt::skip]
+pub(crate) const CONTROLLER: Section = section("controller", &[
+    key("address", Address, "Its host and port; a free loopback port by default"),
+    key("dashboard_port", PORT, "The loopback port of the dashboard and the metrics"),
+]);
+
+#[rustfmt::skip]
+pub(crate) const ETSI: Section = section("etsi", &[
+    key("key_bits", Whole(8, Etsi::MAX_KEY_BITS), "The size of a key when a request names none"),
+    key("wait_s", Number(Etsi::MIN_WAIT_S, Etsi::MAX_WAIT_S), "How long a request waits"),
+    key("collect_within_s", Number(0.1, 1e8), "How long a key waits for its slave"),
+]);
+
+pub(crate) const DEFAULTS: Section = Section { what: "defaults", keys: &[], has_settings: true };
+
+#[rustfmt::skip]
+pub(crate) const NODE: Section = section("a node", &[
+    key("address", Address, "Where its peers reach it; a free loopback port by default"),
+    key("etsi_port", PORT, "Where applications reach it; a free port by default"),
+    key("saes", List(&Name), "The applications served here; the node's name by default"),
+]);
+
+pub(crate) const LINK: Section = Section {
+    what: "a link",
+    keys: &[required("endpoints", Ends, "The node that sends photons, and the one that detects")],
+    has_settings: true,
+};
+
+#[rustfmt::skip]
+pub(crate) const REQUEST: Section = section("a request", &[
+    FROM, TO, BITS,
+    key("count", Whole(1, Request::MAX_COUNT), "How many keys"),
+]);
+
+#[rustfmt::skip]
+pub(crate) const WORKLOAD: Section = section("the workload", &[
+    required("duration_s", Number(0.001, WEEK_S), "How long requests keep arriving"),
+    key("timeout_s", Number(0.001, WEEK_S), "How long a request waits before it fails"),
+    required("traffic", List(&Mapping(&TRAFFIC)), "The streams of requests"),
+    key("faults", List(&Mapping(&FAULT)), "What breaks, and when"),
+]);
+
+#[rustfmt::skip]
+pub(crate) const TRAFFIC: Section = section("a stream of traffic", &[
+    FROM, TO, BITS,
+    required("rate_hz", Number(1e-6, 1e6), "The mean number of keys a second"),
+    key("arrivals", Word(&["poisson", "steady", "bursty"]), "How they are spread over time"),
+    key("burst", Whole(1, 1000), "The keys in each burst of bursty traffic"),
+]);
+
+#[rustfmt::skip]
+pub(crate) const FAULT: Section = section("a fault", &[
+    required("at_s", Number(0.0, WEEK_S), "When it happens"),
+    key("cut", Ends, "The link to cut"),
+    key("restore", Ends, "The link to mend"),
+    key("crash", Name, "The node to kill"),
+    key("start", Name, "The node to start again"),
+    key("link", Ends, "The link that `set` changes"),
+    key("set", Changes, "Its new physical settings"),
+]);
+
+const fn section(what: &'static str, keys: &'static [Key]) -> Section {
+    Section { what, keys, has_settings: false }
+}
+
+const fn key(name: &'static str, shape: Shape, about: &'static str) -> Key {
+    Key { name, shape, about, is_required: false }
+}
+
+const fn required(name: &'static str, shape: Shape, about: &'static str) -> Key {
+    Key { name, shape, about, is_required: true }
+}

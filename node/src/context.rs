@@ -1,0 +1,76 @@
+//! Who a node is, its clock, and what it has to tell the controller.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bb84::Seed;
+use config::Topology;
+use config::lab::{Lab, Pace};
+use parking_lot::Mutex;
+use proto::Credentials;
+use proto::pb::{Compatibility, Event, event};
+use tokio::sync::Notify;
+use tokio::time::Instant;
+
+/// The most events that wait for the controller.
+const MAX_EVENTS: usize = 1024;
+
+/// What a link end needs to know of the node that it is in.
+pub(crate) struct Context {
+    pub(crate) topology: Arc<Topology>,
+    pub(crate) index: usize,
+    pub(crate) name: String,
+    pub(crate) pace: Pace,
+    pub(crate) seed: Seed,
+    pub(crate) credentials: Credentials,
+    pub(crate) compatibility: Compatibility,
+    /// Signals that there is something new to tell the controller.
+    pub(crate) news: Notify,
+    /// What the controller has not been told yet, and how many events were dropped from that.
+    events: Mutex<(Vec<Event>, u64)>,
+    started: Instant,
+}
+
+impl Context {
+    pub(crate) fn new(lab: &Lab, index: usize, credentials: Credentials, restarts: u64) -> Self {
+        let Lab { topology, manifest, .. } = lab;
+        let name = topology.nodes[index].name.clone();
+        Self {
+            topology: topology.clone(),
+            index,
+            pace: manifest.pace,
+            seed: manifest
+                .seed
+                .map_or_else(Seed::from_system, Seed::from_number)
+                .for_node(&name, restarts),
+            name,
+            credentials,
+            compatibility: Compatibility::new(topology.digest()),
+            news: Notify::new(),
+            events: Mutex::default(),
+            started: Instant::now(),
+        }
+    }
+
+    /// Queues an event for the controller.
+    pub(crate) fn tell(&self, kind: event::Kind) {
+        let (events, lost) = &mut *self.events.lock();
+        if events.len() < MAX_EVENTS {
+            events.push(Event { kind: Some(kind) });
+        } else {
+            *lost += 1;
+        }
+        self.news.notify_one();
+    }
+
+    pub(crate) fn take_events(&self) -> Vec<Event> {
+        let (mut events, lost) = std::mem::take(&mut *self.events.lock());
+        events.extend((lost > 0).then_some(Event { kind: Some(event::Kind::Lost(lost)) }));
+        events
+    }
+
+    /// The time on this process's own clock. No other process is ever told it.
+    pub(crate) fn now(&self) -> Duration {
+        self.started.elapsed()
+    }
+}

@@ -1,0 +1,68 @@
+//! A running lab, as `status`, `up` and `link` show it.
+
+use std::io::{Result, Write};
+
+use config::lab::Pace;
+
+use super::shell::curl;
+use super::table;
+use super::units::{counted, grouped, percent};
+use crate::client::status::{LabStatus, Link, Node};
+
+/// The most nodes that `up` lists.
+const MOST_WELCOMED: usize = 250;
+
+pub(crate) fn status(out: &mut dyn Write, lab: &LabStatus) -> Result<()> {
+    writeln!(out, "{}: the controller is {}\n", headline(lab), lab.controller.state)?;
+    nodes(out, &lab.nodes)?;
+    writeln!(out)?;
+    links(out, &lab.links)?;
+    writeln!(out, "\nDashboard: {}", lab.controller.dashboard_url)?;
+    writeln!(out, "Metrics:   {}", lab.controller.metrics_url)
+}
+
+/// Says how to use a lab that has just started.
+pub(crate) fn welcome(out: &mut dyn Write, lab: &LabStatus) -> Result<()> {
+    writeln!(out, "{} is up\n", headline(lab))?;
+    nodes(out, &lab.nodes[..lab.nodes.len().min(MOST_WELCOMED)])?;
+    writeln!(out, "\nDashboard: {}", lab.controller.dashboard_url)?;
+    let mut saes = lab.nodes.iter().flat_map(|node| node.saes.iter().map(move |sae| (node, sae)));
+    if let (Some((near, master)), Some((far, slave))) = (saes.next(), saes.next_back()) {
+        writeln!(out, "\nGet a key as {}:", master.id)?;
+        writeln!(out, "  {}", curl(lab, near, master, slave, "enc_keys"))?;
+        writeln!(out, "Collect the same key as {}, with its key_ID:", slave.id)?;
+        writeln!(out, "  {}", curl(lab, far, slave, master, "dec_keys?key_ID=KEY_ID"))?;
+    }
+    Ok(())
+}
+
+pub(crate) fn links(out: &mut dyn Write, links: &[Link]) -> Result<()> {
+    let or_dash = |known: Option<String>| known.unwrap_or("-".to_owned());
+    let row = |link: &Link| {
+        let reason = link.reason.iter().filter(|_| link.state != "cut");
+        let notes: Vec<_> = reason.chain(&link.settings).map(String::as_str).collect();
+        [
+            link.endpoints.join("–"),
+            link.state.clone(),
+            or_dash(link.stored_bits.map(grouped)),
+            or_dash(link.pulses.map(grouped)),
+            or_dash(link.qber.map(percent)),
+            notes.join(", "),
+        ]
+    };
+    let header = ["link", "state", "stored bits", "pulses", "error rate", ""];
+    table::write(out, header, links.iter().map(row))
+}
+
+fn nodes(out: &mut dyn Write, nodes: &[Node]) -> Result<()> {
+    let row = |node: &Node| {
+        let saes: Vec<_> = node.saes.iter().map(|sae| sae.id.as_str()).collect();
+        [node.name.clone(), node.state.to_owned(), node.etsi_url.clone(), saes.join(", ")]
+    };
+    table::write(out, ["node", "state", "ETSI 014", "SAEs"], nodes.iter().map(row))
+}
+
+fn headline(lab: &LabStatus) -> String {
+    let pace = if lab.pace == Pace::Fast { "fast" } else { "real-time" };
+    format!("{} ({}, {pace} pace)", lab.name, counted(lab.nodes.len() as u64, "node"))
+}

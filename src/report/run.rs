@@ -1,0 +1,36 @@
+//! The report of `run` and `request`, and their exit status.
+
+use anyhow::Result;
+use config::Topology;
+
+use super::{WorkloadSummary, either, keys_json, keys_text};
+use crate::Reported;
+use crate::client::Outcome;
+
+/// What `run` or `request` did.
+#[derive(Default)]
+pub(crate) struct RunReport {
+    pub(crate) seed: Option<u64>,
+    /// The name and ID of each process.
+    pub(crate) processes: Vec<(String, u32)>,
+    pub(crate) outcomes: Vec<Outcome>,
+    pub(crate) workload: Option<WorkloadSummary>,
+}
+
+impl RunReport {
+    /// Prints it, and fails if any request did.
+    pub(crate) fn print(self, topology: &Topology, json: bool) -> Result<()> {
+        let failures = self.outcomes.iter().filter_map(|outcome| outcome.result.as_ref().err());
+        let mut messages: Vec<_> = failures.map(|failure| &failure.message).collect();
+        messages.dedup();
+        let has_failed = !messages.is_empty()
+            || self.workload.as_ref().is_some_and(|summary| !summary.failures.is_empty());
+        let document = keys_json::Document::new(topology, &self);
+        let printed = either(json, &document, |out| match &self.workload {
+            Some(summary) => WorkloadSummary::write_all(out, &[(&topology.name, summary.clone())]),
+            None => keys_text::write(out, topology, &self.outcomes),
+        });
+        messages.iter().for_each(|message| crate::tell(format_args!("error: {message}")));
+        if has_failed { Err(Reported.into()) } else { printed }
+    }
+}

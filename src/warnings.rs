@@ -1,0 +1,46 @@
+//! What is valid in a topology, but is unlikely to be what its author meant.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use bb84::Plan;
+use config::{LinkView, Router, Settings, Topology};
+
+/// Finding a link's line reads the whole file again, so a huge faulty one is not told all.
+const MOST_OF_A_KIND: usize = 20;
+
+/// Prints each on standard error.
+pub(crate) fn tell(warnings: impl IntoIterator<Item = String>) {
+    warnings.into_iter().for_each(|warning| crate::tell(format_args!("warning: {warning}")));
+}
+
+/// Settings that do nothing.
+pub(crate) fn of_settings(topology: &Topology) -> Vec<String> {
+    Settings::unused(topology.links.iter().map(|link| &link.settings))
+}
+
+/// Those, and links that can make no key, and nodes that no link reaches.
+pub(crate) fn of_network(topology: &Topology) -> Vec<String> {
+    let barren = topology.links.iter().enumerate().filter_map(|(index, link)| {
+        let cause = Plan::for_bits(&link.settings.link, 1).err()?;
+        Some(topology.explain(index, &cause).to_string())
+    });
+    let linked: HashSet<_> = topology.links.iter().flat_map(|link| link.ends).collect();
+    let lonely = topology.nodes.iter().enumerate().filter(|(index, _)| !linked.contains(index));
+    let lonely = lonely.map(|(_, node)| format!("node {} has no link", node.name));
+    let mut warnings = of_settings(topology);
+    warnings.extend(barren.take(MOST_OF_A_KIND).chain(lonely.take(MOST_OF_A_KIND)));
+    warnings
+}
+
+/// Those, and requests that cannot be met.
+pub(crate) fn of_file(topology: &Arc<Topology>) -> Vec<String> {
+    let router = Router::new(topology.clone());
+    let mut warnings = of_network(topology);
+    for request in topology.requests.iter().take(MOST_OF_A_KIND) {
+        let found = router.quickest([request.from, request.to], request.bits, |_| LinkView::EMPTY);
+        let warning = found.err().map(|cause| cause.to_string());
+        warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
+    }
+    warnings
+}

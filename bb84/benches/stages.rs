@@ -36,7 +36,8 @@ fn planners(criterion: &mut Criterion) {
         ("decoy", Security::FiniteKey, SourceKind::Decoy),
     ] {
         let mut link = Link::with_length_km(25.0);
-        (link.protocol.security, link.source.kind) = (Some(security), kind);
+        link.protocol.security = Some(security);
+        link.source.kind = kind;
         for bits in [256, 1 << 27] {
             measure(criterion, &format!("plan {name} {bits}"), 1, || {
                 // A link that is never quite the same is never in the cache.
@@ -49,10 +50,12 @@ fn planners(criterion: &mut Criterion) {
 
 /// From the source to Bob's list of clicks, in pulses a second.
 fn optics(criterion: &mut Criterion) {
-    let (link, seed) = (Link::with_length_km(25.0), Seed::from_number(1));
+    let link = Link::with_length_km(25.0);
+    let seed = Seed::from_number(1);
     let plan = Plan::for_pulses(&link, 25_000_000).expect("the link is within its limit");
     measure(criterion, "optics", plan.pulses(), || {
-        let (mut alice, mut bob) = (Alice::new(&link, &plan.round, &seed), Bob::new(&link, &seed));
+        let mut alice = Alice::new(&link, &plan.round, &seed);
+        let mut bob = Bob::new(&link, &seed);
         while let Some(outgoing) = alice.next_outgoing() {
             match outgoing {
                 Outgoing::Classical(sync) => {
@@ -78,8 +81,8 @@ fn cascade(criterion: &mut Criterion) {
         measure(criterion, &format!("cascade {reconciliation:?}"), bits as u64, || {
             runs += 1;
             let schedule = Schedule { reconciliation, error_rate, thorough: false };
-            let (mut alice, mut bob) =
-                (Responder::new(&key), Corrector::new(&noisy, schedule, &Seed::from_number(runs)));
+            let mut alice = Responder::new(&key);
+            let mut bob = Corrector::new(&noisy, schedule, &Seed::from_number(runs));
             while let Some(questions) = bob.questions() {
                 let parities = alice.answer(&questions).expect("Bob is honest");
                 leaked += parities.len();
@@ -104,7 +107,8 @@ fn extractors(criterion: &mut Criterion) {
         ),
     ] {
         let seed_bits = extractor.seed_bits(bits).expect("the sizes are possible");
-        let (input, seed) = (Bits::random(&mut rng, bits), Bits::random(&mut rng, seed_bits));
+        let input = Bits::random(&mut rng, bits);
+        let seed = Bits::random(&mut rng, seed_bits);
         measure(criterion, name, bits as u64, || extractor.extract(&input, &seed));
     }
 }

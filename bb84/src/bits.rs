@@ -186,8 +186,10 @@ impl Bits {
         if head > 0 {
             self.push_low(other.read(range.start, head), head);
         }
-        let (start, whole) = (range.start + head, (range.len() - head) / 64);
-        let (words, shift) = (&other.words[start / 64..], start % 64);
+        let start = range.start + head;
+        let whole = (range.len() - head) / 64;
+        let words = &other.words[start / 64..];
+        let shift = start % 64;
         if shift == 0 {
             self.words.extend_from_slice(&words[..whole]);
         } else {

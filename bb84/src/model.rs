@@ -57,8 +57,8 @@ pub(crate) struct Receiver {
 
 impl Receiver {
     pub(crate) fn of(link: &Link) -> Self {
-        let ((own_window, other_window), p_depolarize) =
-            (window_shares(link), link.depolarization());
+        let (own_window, other_window) = window_shares(link);
+        let p_depolarize = link.depolarization();
         Self {
             p_photon: link.survival() * own_window,
             p_stray: link.survival() * other_window,
@@ -84,10 +84,10 @@ impl Receiver {
     /// For a pulse of one photon, the chance of a click and its error rate. Where both the photon
     /// and noise come, each decides the bit half the time.
     pub(crate) fn single_photon(&self, p_noise: f64) -> (f64, f64) {
-        let (photon_wins, noise_wins) =
-            (self.p_photon * (1.0 - p_noise / 2.0), p_noise * (1.0 - self.p_photon / 2.0));
-        let (p_click, p_error) =
-            (photon_wins + noise_wins, photon_wins * self.photon_error + noise_wins / 2.0);
+        let photon_wins = self.p_photon * (1.0 - p_noise / 2.0);
+        let noise_wins = p_noise * (1.0 - self.p_photon / 2.0);
+        let p_click = photon_wins + noise_wins;
+        let p_error = photon_wins * self.photon_error + noise_wins / 2.0;
         (p_click, if p_click > 0.0 { p_error / p_click } else { 0.5 })
     }
 }
@@ -113,7 +113,8 @@ fn window_shares(link: &Link) -> (f64, f64) {
 /// It is zero with the paper's period, which leaves time to recover.
 fn blind_slots(link: &Link) -> f64 {
     let period_s = link.period_s();
-    let (blind, window) = (link.blind_s() / period_s, link.window_s() / period_s);
+    let blind = link.blind_s() / period_s;
+    let window = link.window_s() / period_s;
     // The two arrivals jitter independently, so a window near the end of the blind time is
     // missed only sometimes.
     let spread = SQRT_2 * link.jitter_s() / period_s;

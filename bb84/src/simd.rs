@@ -163,7 +163,8 @@ impl Lanes for u128 {
         let (mut packed, mut count) = (0, 0);
         while mask != 0 {
             packed |= (word >> mask.trailing_zeros() & 1) << count;
-            (mask, count) = (mask & (mask - 1), count + 1);
+            mask = mask & (mask - 1);
+            count += 1;
         }
         packed
     }
@@ -202,8 +203,8 @@ impl Kernel for Dot<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self) -> u128 {
         let len = self.0.len().min(self.1.len());
-        let ((a_pairs, a_rest), (b_pairs, b_rest)) =
-            (self.0[..len].as_chunks(), self.1[..len].as_chunks());
+        let (a_pairs, a_rest) = self.0[..len].as_chunks();
+        let (b_pairs, b_rest) = self.1[..len].as_chunks();
         let mut sum = L::new(0, 0);
         for (&[a0, a1], &[b0, b1]) in a_pairs.iter().zip(b_pairs) {
             let (a, b) = (L::new(a0, a1), L::new(b0, b1));

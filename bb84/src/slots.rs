@@ -12,7 +12,7 @@ pub struct Slots {
 }
 
 impl Slots {
-    /// Reads what [`Slots::into_bytes`] wrote. A number too large to be a slot reads as the largest.
+    /// Reads what [`Slots::into_bytes`] wrote. A number too large for a slot is the largest.
     pub fn from_bytes(gaps: Vec<u8>) -> Result<Self, Violation> {
         Violation::unless(
             gaps.last().is_none_or(|&byte| byte < 0x80),
@@ -80,8 +80,10 @@ impl SlotReader<'_> {
         {
             let pairs = (gaps & 0x00ff_00ff_00ff_00ff) + (gaps >> 8 & 0x00ff_00ff_00ff_00ff);
             self.slot += pairs.wrapping_mul(0x0001_0001_0001_0001) >> 48;
-            (self.rest, other.rest, other.slot, count) =
-                (&self.rest[8..], &other.rest[8..], self.slot, count + 8);
+            self.rest = &self.rest[8..];
+            other.rest = &other.rest[8..];
+            other.slot = self.slot;
+            count += 8;
         }
         count
     }
@@ -102,7 +104,8 @@ impl Iterator for SlotReader<'_> {
         let mut byte = *self.rest.split_off_first()?;
         let (mut gap, mut shift) = (u64::from(byte & 0x7f), 0u32);
         while byte >= 0x80 {
-            (byte, shift) = (*self.rest.split_off_first()?, shift.saturating_add(7));
+            byte = *self.rest.split_off_first()?;
+            shift = shift.saturating_add(7);
             gap |= if shift < 57 { u64::from(byte & 0x7f) << shift } else { u64::MAX };
         }
         self.slot = self.slot.saturating_add(gap);
@@ -143,7 +146,8 @@ impl SlotWriter {
             }
         }
         rest.iter().for_each(|&item| write_gap(bytes, gap_to(item)));
-        (self.last, self.slots.len) = (last, self.slots.len + items.len());
+        self.last = last;
+        self.slots.len += items.len();
     }
 
     pub(crate) fn push(&mut self, slot: u64) {

@@ -29,7 +29,8 @@ fn reconcile(
     let key = Bits::random(&mut rng, bits);
     let mut noisy: Bits = (0..bits).map(|_| rng.random_bool(schedule.error_rate)).collect();
     noisy ^= &key;
-    let (mut alice, mut bob) = (Responder::new(&key), Corrector::new(&noisy, schedule, &seed));
+    let mut alice = Responder::new(&key);
+    let mut bob = Corrector::new(&noisy, schedule, &seed);
     let (mut leaked_bits, mut round_trips) = (0, 0);
     while let Some(questions) = bob.questions() {
         let mut parities = alice.answer(&questions)?;
@@ -54,7 +55,8 @@ fn ten_thousand_bits_cost_no_more_than_the_published_original() {
             .collect();
         let mean = |of: fn(&Run) -> u64| runs.iter().map(of).sum::<u64>() as f64 / 1000.0;
         let efficiency = mean(|run| run.leaked_bits) / shannon_limit(10_000, error_rate);
-        let (round_trips, equal) = (mean(|run| run.round_trips), mean(|run| run.equal.into()));
+        let round_trips = mean(|run| run.round_trips);
+        let equal = mean(|run| run.equal.into());
         println!("{error_rate}: f = {efficiency:.3}, {round_trips} round trips, {equal} equal");
         assert!((1.0..=published).contains(&efficiency), "{efficiency} at {error_rate}");
         assert!(round_trips <= 50.0 && equal >= 0.99, "{round_trips} round trips, {equal} equal");
@@ -77,7 +79,8 @@ fn the_efficient_variant_leaks_less_at_every_size() {
             let leak = |seed| reconcile(bits, schedule, seed, |_| {}).unwrap().leaked_bits;
             (0..runs).map(leak).sum::<u64>() as f64 / runs as f64 / shannon_limit(bits, 0.02)
         };
-        let (efficient, original) = (efficiency(Efficient), efficiency(Original));
+        let efficient = efficiency(Efficient);
+        let original = efficiency(Original);
         assert!(efficient < most && efficient < original, "{bits}: {efficient}, {original}");
     }
 }

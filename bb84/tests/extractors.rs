@@ -41,7 +41,8 @@ fn both_extractors_match_the_reference_bit_for_bit() {
 fn a_large_toeplitz_hash_follows_its_definition() {
     let mut rng = Seed::from_number(1).secret_rng();
     for (n, m) in [(300_001, 200_003), (131_072, 131_072), (250_000, 9_000), (1, 53)] {
-        let (input, seed) = (Bits::random(&mut rng, n), Bits::random(&mut rng, n + m - 1));
+        let input = Bits::random(&mut rng, n);
+        let seed = Bits::random(&mut rng, n + m - 1);
         let output = Extractor::Toeplitz { output_bits: m }.extract(&input, &seed).unwrap();
         let [input, seed, output] = [input, seed, output].map(|bits| bits.to_bytes());
         let bit = |bytes: &[u8], i: usize| bytes[i / 8] >> (i % 8) & 1;

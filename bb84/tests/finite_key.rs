@@ -39,7 +39,8 @@ fn intercept(fraction: f64) -> impl Fn(usize, &mut Link) {
 #[test]
 fn a_round_gives_its_whole_length_or_nothing_and_never_passes_its_budget() {
     let mut link = link(Security::FiniteKey);
-    (link.protocol.confidence_sigmas, link.protocol.planning) = (0.5, Some(Planning::Nominal));
+    link.protocol.confidence_sigmas = 0.5;
+    link.protocol.planning = Some(Planning::Nominal);
     let plan = Plan::for_bits(&link, 256).unwrap();
     let run = |seed| Pair::new(&link, &Seed::from_number(seed)).run(&plan.round).unwrap().report;
     let rounds: Vec<_> = (0..600).map(run).collect();

@@ -115,7 +115,8 @@ fn a_link_without_errors_needs_extra_noise() {
 #[test]
 fn a_long_key_is_split_into_the_fewest_rounds_that_fit() {
     let plan = Plan::for_bits(&link(25.0, true), MAX_KEY_BITS).unwrap();
-    let (sifted, most) = (plan.round.expected_sifted_bits(), f64::from(1 << 23));
+    let sifted = plan.round.expected_sifted_bits();
+    let most = f64::from(1 << 23);
     assert!(sifted <= most && sifted * plan.rounds as f64 > most * (plan.rounds - 1) as f64);
     assert!(plan.rounds * plan.round.bits >= MAX_KEY_BITS);
 }

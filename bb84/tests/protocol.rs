@@ -71,7 +71,8 @@ fn a_dim_channel_falls_short_and_a_dark_one_gives_nothing() {
     physical.fiber.extra_loss_db = 2.0;
     let dim = round(&nominal, &physical, 1000, 1).report;
     assert!(dim.outcome() == Outcome::Short && dim.key_bits > 0);
-    (physical.source.efficiency, physical.detector.dark_count_hz) = (0.0, 0.0);
+    physical.source.efficiency = 0.0;
+    physical.detector.dark_count_hz = 0.0;
     let dark = round(&nominal, &physical, 1000, 1).report;
     assert_eq!((dark.outcome(), dark.key_bits, dark.qber), (Outcome::Short, 0, None));
 }

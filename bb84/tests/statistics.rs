@@ -22,7 +22,8 @@ fn rounds(link: &Link, plan: &Plan, count: usize) -> Vec<Report> {
 
 #[track_caller]
 fn assert_share(rounds: &[Report], counts: impl Fn(&Report) -> bool, expected: f64) {
-    let (count, total) = (rounds.iter().filter(|round| counts(round)).count(), rounds.len() as f64);
+    let count = rounds.iter().filter(|round| counts(round)).count();
+    let total = rounds.len() as f64;
     let sigma = (total * expected * (1.0 - expected)).sqrt();
     assert!(
         (count as f64 - total * expected).abs() <= 4.0 * sigma,
@@ -33,7 +34,8 @@ fn assert_share(rounds: &[Report], counts: impl Fn(&Report) -> bool, expected: f
 #[track_caller]
 fn assert_spread(rounds: &[Report], of: fn(&Report) -> f64, mean: f64, sd: f64) {
     let standard_error = sd / (rounds.len() as f64).sqrt();
-    let (our_mean, our_sd) = (rounds.iter().map(of).mean(), rounds.iter().map(of).std_dev());
+    let our_mean = rounds.iter().map(of).mean();
+    let our_sd = rounds.iter().map(of).std_dev();
     assert!((our_mean - mean).abs() <= 4.0 * standard_error, "mean {our_mean}, not {mean}");
     assert!((our_sd - sd).abs() <= 4.0 * standard_error / 2f64.sqrt(), "spread {our_sd}, not {sd}");
 }
@@ -89,8 +91,10 @@ fn means_and_spreads_follow_the_papers_formulas() {
         let link = link(length_km, Strategy::Fraction);
         let plan = Plan::for_pulses(&link, 200_000).unwrap();
         let rounds = rounds(&link, &plan, 1000);
-        let (p, p_flip) = (plan.round.model.p_sift, plan.round.model.p_flip);
-        let (sifted, sifted_sd) = (2e5 * p, (2e5 * p * (1.0 - p)).sqrt());
+        let p = plan.round.model.p_sift;
+        let p_flip = plan.round.model.p_flip;
+        let sifted = 2e5 * p;
+        let sifted_sd = (2e5 * p * (1.0 - p)).sqrt();
         assert_spread(&rounds, |round| round.sifted_bits as f64, sifted, sifted_sd);
 
         let qber_sd = (p_flip * (1.0 - p_flip) / (sifted / 3.0)).sqrt();

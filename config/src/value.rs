@@ -68,6 +68,7 @@ pub(crate) fn parse_switch(name: &str, text: &str) -> Result<bool, Error> {
 }
 
 fn short(number: f64) -> String {
-    let (plain, scientific) = (number.to_string(), format!("{number:e}"));
+    let plain = number.to_string();
+    let scientific = format!("{number:e}");
     if plain.len() > scientific.len() + 2 { scientific } else { plain }
 }

@@ -115,7 +115,8 @@ fn names_stay_as_they_were_written() {
 
 #[test]
 fn an_accent_is_the_same_whether_it_is_one_character_or_two() {
-    let (composed, decomposed) = ("M\u{e1}laga", "Ma\u{301}laga");
+    let composed = "M\u{e1}laga";
+    let decomposed = "Ma\u{301}laga";
     let link = format!("links: [{{ endpoints: [{decomposed}, b], length_km: 1 }}]");
     let topology = parse(&format!("nodes: [{composed}, b]\n{link}")).unwrap();
     assert_eq!(topology.endpoints(0), [composed, "b"]);
@@ -161,7 +162,8 @@ fn no_attack_overrules_a_fraction_beside_it_and_yields_to_a_higher_layer() {
 #[test]
 fn of_the_two_ways_to_give_jitter_the_higher_layer_wins() {
     let jitter_ps = |defaults, own| layered(defaults, own).link.fiber.jitter_ps;
-    let (absolute, relative) = ("fiber: { jitter_ps: 9 }", "fiber: { jitter_fraction: 0.1 }");
+    let absolute = "fiber: { jitter_ps: 9 }";
+    let relative = "fiber: { jitter_fraction: 0.1 }";
     assert_eq!(jitter_ps(absolute, relative), None);
     assert_eq!(jitter_ps(relative, absolute), Some(9.0));
     assert_eq!(jitter_ps("", "fiber: { jitter_ps: 9, jitter_fraction: 0.1 }"), Some(9.0));

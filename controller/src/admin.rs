@@ -43,8 +43,8 @@ impl Admin for Service {
 
     async fn status(&self, request: Request<Empty>) -> Result<Response<NetworkStatus>, Status> {
         Identity::require_operator(&request)?;
-        let (compatibility, totals) =
-            (Some(self.compatibility.clone()), Some(self.telemetry.lock().totals));
+        let compatibility = Some(self.compatibility.clone());
+        let totals = Some(self.telemetry.lock().totals);
         Ok(Response::new(NetworkStatus { compatibility, totals, ..self.network.borrow().status() }))
     }
 

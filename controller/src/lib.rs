@@ -53,7 +53,8 @@ struct Service {
 impl Controller {
     /// Binds the controller's ports of `lab`.
     pub async fn bind(lab: &Lab, credentials: Credentials, tokens: Tokens) -> io::Result<Self> {
-        let (topology, manifest) = (lab.topology.clone(), &lab.manifest);
+        let topology = lab.topology.clone();
+        let manifest = &lab.manifest;
         let network = Network::new(topology.clone());
         let telemetry =
             Telemetry::new(topology.clone(), network.status()).map_err(io::Error::other)?;

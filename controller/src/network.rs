@@ -181,7 +181,8 @@ impl Network {
                 }
             };
             if !self.ends_are_up(index) {
-                (status.stored_bits, status.pulses_due) = (0, 0);
+                status.stored_bits = 0;
+                status.pulses_due = 0;
             }
             let settings = link.condition.settings.clone();
             pb::network_status::Link { state: state.into(), status: Some(status), settings }

@@ -40,7 +40,8 @@ fn main() -> Result<()> {
 
 /// Returns how many milliseconds each `enc_keys` call took.
 fn exchange(status: &Value, master: &str, slave: &str, keys: usize) -> Result<Vec<f64>> {
-    let (mut near, mut far) = (Client::of_sae(status, master)?, Client::of_sae(status, slave)?);
+    let mut near = Client::of_sae(status, master)?;
+    let mut far = Client::of_sae(status, slave)?;
     let one = |_| {
         let started = Instant::now();
         let ours = near.call("GET", &format!("{slave}/enc_keys"), "")?;

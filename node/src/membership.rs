@@ -59,10 +59,12 @@ async fn visit(site: &Site) -> Result<Infallible, Status> {
             directive = stream.wait() => obey(site, directive?),
             () = news => {}
         }
-        let (now, events) = (report(site), site.context.take_events());
+        let now = report(site);
+        let events = site.context.take_events();
         if now != told || !events.is_empty() {
             stream.send(NodeReport { events, ..now.clone() }).await?;
-            (told, next_report) = (now, Instant::now() + REPORT_INTERVAL);
+            told = now;
+            next_report = Instant::now() + REPORT_INTERVAL;
         }
     }
 }

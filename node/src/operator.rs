@@ -38,7 +38,8 @@ impl Keys for Site {
                     let settled = controller.settle(LinkStatuses { statuses });
                     tokio::time::timeout(SETTLE_DEADLINE, settled).await.ok();
                 }
-                let (key_id, key) = (batch.ids[0].to_string(), prove(batch.material, shown).await?);
+                let key_id = batch.ids[0].to_string();
+                let key = prove(batch.material, shown).await?;
                 Made::Delivered(Delivery { key_id, key: Some(key), emulated_s, hops })
             }
             Err(failure) => Made::Failed(failure),

@@ -100,7 +100,8 @@ impl Site {
         });
         let known: HashMap<usize, LinkView> = own.chain(failed).collect();
         let view = move |link| known.get(&link).cloned().unwrap_or(LinkView::EMPTY);
-        let (router, ends) = (self.routes.router.clone(), [self.context.index, to]);
+        let router = self.routes.router.clone();
+        let ends = [self.context.index, to];
         let found = tokio::task::spawn_blocking(move || router.quickest(ends, bits, view)).await;
         let found = found.map_err(|cause| Failure::new(Kind::NoRoute, cause.to_string()))?;
         let mut reply = RouteReply::new(&self.context.topology, found);

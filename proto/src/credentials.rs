@@ -46,7 +46,8 @@ fn server_config(
 ) -> Result<ServerConfig, Box<dyn std::error::Error>> {
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(ca)?)?;
-    let (cert, key) = (CertificateDer::from_pem_slice(cert)?, PrivateKeyDer::from_pem_slice(key)?);
+    let cert = CertificateDer::from_pem_slice(cert)?;
+    let key = PrivateKeyDer::from_pem_slice(key)?;
     #[allow(
         deprecated,
         reason = "ring lacks post-quantum key exchange, but builds anywhere in seconds"

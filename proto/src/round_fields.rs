@@ -15,8 +15,8 @@ pub fn round_field_names() -> impl Iterator<Item = String> {
 
 /// A round's fields, in their documented order.
 pub fn round_fields(report: &Report) -> Map<String, Value> {
-    let (outcome, reason) =
-        (report.outcome().name(), report.abort.map(|reason| reason.to_string()));
+    let outcome = report.outcome().name();
+    let reason = report.abort.map(|reason| reason.to_string());
     let fields = [
         ("outcome", json!(outcome)),
         ("reason", json!(reason)),

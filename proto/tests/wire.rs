@@ -28,8 +28,8 @@ impl Wire {
 
 /// Runs a round over `wire`. Returns the key's reported and real lengths, unless an end gave up.
 fn round(link: &Link, mut wire: Wire) -> Option<(u64, usize)> {
-    let (plan, seed) =
-        (Plan::for_bits(link, 256).expect("the link is short"), Seed::from_number(1));
+    let plan = Plan::for_bits(link, 256).expect("the link is short");
+    let seed = Seed::from_number(1);
     let mut alice = Alice::new(link, &plan.round, &seed.derive("alice", 0));
     let mut bob = Bob::new(link, &seed.derive("bob", 0));
     loop {

@@ -61,9 +61,11 @@ impl Client {
         let wanted: Vec<_> =
             requests.iter().flat_map(|r| std::iter::repeat_n(*r, r.count as usize)).collect();
         let mut outcomes: Vec<Option<Outcome>> = wanted.iter().map(|_| None).collect();
-        let (mut queue, mut under_way) = (wanted.iter().copied().enumerate(), JoinSet::new());
+        let mut queue = wanted.iter().copied().enumerate();
+        let mut under_way = JoinSet::new();
         let bar = progress::Keys::new(wanted.len() as u64);
-        let (mut calamity, mut showing) = (pin!(calamity), pin!(bar.follow(self)));
+        let mut calamity = pin!(calamity);
+        let mut showing = pin!(bar.follow(self));
         let cause = loop {
             for (index, request) in queue.by_ref().take(manner.parallel - under_way.len()) {
                 let client = self.clone();
@@ -130,8 +132,8 @@ impl Client {
         reveal: bool,
     ) -> Result<Result<Key, Failure>> {
         let Delivery { key_id: id, key, emulated_s, hops } = delivery;
-        let (epsilon, compromised) =
-            (hops.iter().map(|hop| hop.epsilon).sum(), hops.iter().any(|hop| hop.compromised));
+        let epsilon = hops.iter().map(|hop| hop.epsilon).sum();
+        let compromised = hops.iter().any(|hop| hop.compromised);
         let mut destination = self.node(to)?;
         let collecting = destination.collect(CollectRequest { key_id: id.clone(), reveal });
         Ok(match timeout(3 * CALL_DEADLINE, collecting).await {

@@ -64,7 +64,8 @@ impl LabStatus {
         let network = network.inspect_err(|cause| crate::warnings::tell([cause.to_string()])).ok();
         let node = |index| Node::new(lab, index, network.as_ref());
         let link = |index| Link::new(lab, index, network.as_ref());
-        let (web, tokens) = (&lab.manifest.dashboard.address, lab.tokens(Member::Operator)?);
+        let web = &lab.manifest.dashboard.address;
+        let tokens = lab.tokens(Member::Operator)?;
         Ok(Self {
             name: lab.topology.name.clone(),
             ca: lab.ca(),

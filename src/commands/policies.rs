@@ -48,7 +48,8 @@ impl Policies {
             Error::new("the topology has no workload")
                 .help("`qkdlab init workload` prints one that has")
         })?;
-        let (folder, seed) = (Folder::create(&self.out)?, root_seed(self.seed));
+        let folder = Folder::create(&self.out)?;
+        let seed = root_seed(self.seed);
         let play = |policy| {
             let topology =
                 self.topology.load_or("workload", &[Override::new("keys.policy", policy)?])?;

@@ -25,8 +25,10 @@ impl Request {
         let lab = self.lab.running()?;
         let RequestArgs { key, count, json, .. } = &self.requests;
         let request = key.request(&lab.topology, count.unwrap_or(1))?;
-        let (client, processes) = (Client::new(&lab)?, LabStatus::of(&lab).await?.processes());
-        let (requests, never) = ([request], std::future::pending());
+        let client = Client::new(&lab)?;
+        let processes = LabStatus::of(&lab).await?.processes();
+        let requests = [request];
+        let never = std::future::pending();
         let outcomes =
             until_interrupted(client.make_keys(&requests, self.requests.manner(), never)).await?;
         RunReport { seed: lab.manifest.seed, processes, outcomes, workload: None }

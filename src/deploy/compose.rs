@@ -32,16 +32,21 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<Steps> {
     let user = if is_root { [IMAGE_USER; 2] } else { [geteuid().as_raw(), getegid().as_raw()] };
     let image = image.replace('$', "$$");
 
-    let (mut services, mut stack_services, mut secrets) = (Map::new(), Map::new(), Map::new());
+    let mut services = Map::new();
+    let mut stack_services = Map::new();
+    let mut secrets = Map::new();
     for process in Process::all(&containers.outside) {
-        let (site, name) = (containers.hand_over(&process)?, &process.slug);
+        let site = containers.hand_over(&process)?;
+        let name = &process.slug;
         if is_root {
             give_away(&site.dir)?;
         }
         let ports = containers.ports(&process);
         let service = |mut service: Value| {
-            (service["image"], service["command"]) = (json!(image), json!(process.args(MOUNT)));
-            (service["read_only"], service["cap_drop"]) = (json!(true), json!(["ALL"]));
+            service["image"] = json!(image);
+            service["command"] = json!(process.args(MOUNT));
+            service["read_only"] = json!(true);
+            service["cap_drop"] = json!(["ALL"]);
             service
         };
         let in_compose = json!({
@@ -59,7 +64,8 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<Steps> {
         for (index, (path, _)) in files_of(&site, process.member)?.into_iter().enumerate() {
             let source = format!("{name}-{index}");
             secrets.insert(source.clone(), json!({ "file": format!("./sites/{name}/{path}") }));
-            let (target, owner) = (format!("{MOUNT}/{path}"), IMAGE_USER.to_string());
+            let target = format!("{MOUNT}/{path}");
+            let owner = IMAGE_USER.to_string();
             mounts.push(json!({
                 "source": source, "target": target, "uid": owner, "gid": owner, "mode": 0o400,
             }));

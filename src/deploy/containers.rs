@@ -35,7 +35,8 @@ impl Containers {
         inside.manifest.controller = at("controller", GRPC_PORT);
         inside.manifest.dashboard = at("controller", DASHBOARD_PORT);
         for (name, node) in &mut inside.manifest.nodes {
-            (node.grpc, node.etsi) = (at(&slug(name), GRPC_PORT), at(&slug(name), ETSI_PORT));
+            node.grpc = at(&slug(name), GRPC_PORT);
+            node.etsi = at(&slug(name), ETSI_PORT);
         }
         publish_on_loopback(&mut outside)?;
         outside.save()?;
@@ -55,7 +56,8 @@ impl Containers {
 
     /// Each port of a process: its name, its number outside, and its number inside.
     pub(super) fn ports(&self, process: &Process<'_>) -> [(&'static str, u16, u16); 2] {
-        let (outside, inside) = (process.ports(&self.outside), process.ports(&self.inside));
+        let outside = process.ports(&self.outside);
+        let inside = process.ports(&self.inside);
         [0, 1].map(|index| {
             (outside[index].0, outside[index].1.address.port, inside[index].1.listen.port)
         })

@@ -70,7 +70,8 @@ pub(crate) fn deploy(lab: &Lab) -> Result<Steps> {
         for process in processes {
             let command = format!(r#""${{QKDLAB:-qkdlab}}" {}"#, process.args(".").join(" "));
             commands += &in_background(&command);
-            let (name, args) = (&process.slug, process.args(INSTALLED).join(" "));
+            let name = &process.slug;
+            let args = process.args(INSTALLED).join(" ");
             let unit = format!(include_str!("unit.service.in"), name = name, args = args);
             files::create(&dir.join(format!("qkdlab-{name}.service")), PLAIN, &unit)?;
         }

@@ -25,7 +25,8 @@ pub(crate) fn deploy(lab: Lab, image: &str) -> Result<Steps> {
         vec![json!({ "apiVersion": "v1", "kind": "Namespace", "metadata": { "name": namespace } })];
     let mut forwards = String::new();
     for process in Process::all(&containers.outside) {
-        let (site, name) = (containers.hand_over(&process)?, &process.slug);
+        let site = containers.hand_over(&process)?;
+        let name = &process.slug;
         let labels =
             json!({ "app.kubernetes.io/name": "qkdlab", "app.kubernetes.io/instance": name });
         let object = |version: &str, kind: &str, field: &str, content: Value| {

@@ -32,7 +32,8 @@ fn hand_over(operator: &Lab, mut lab: Lab, dir: PathBuf, members: &[Member<'_>])
     lab.save()?;
     fs::copy(operator.ca(), lab.ca())?;
     for &member in members {
-        let (from, to) = (operator.home(member), lab.home(member));
+        let from = operator.home(member);
+        let to = lab.home(member);
         fs::create_dir_all(to.parent().unwrap_or(&lab.dir))?;
         fs::rename(&from, to)?;
         // Fails until the last of them has gone.

@@ -24,8 +24,8 @@ impl Bench {
             crate::tell(
                 "note: each figure chooses its own source and security; the other settings apply",
             );
-            (settings.link.source.kind, settings.link.protocol.security) =
-                (SourceKind::SinglePhoton, None);
+            settings.link.source.kind = SourceKind::SinglePhoton;
+            settings.link.protocol.security = None;
         }
         const WITHOUT_LIMIT_KM: f64 = 200.0;
         let limit_km = bb84::plan::limit_km(&settings.link);
@@ -52,7 +52,8 @@ impl Bench {
 
     /// `count` evenly spaced distances, from 1 km on the paper's link up to `share` of the reach.
     pub(super) fn distances(&self, count: usize, share: f64) -> Vec<f64> {
-        let (first, last) = (0.015 * self.reach_km, share * self.reach_km);
+        let first = 0.015 * self.reach_km;
+        let last = share * self.reach_km;
         let at = |index| first + (last - first) * index as f64 / (count - 1) as f64;
         (0..count).map(|index| (at(index) * 1e3).round() / 1e3).collect()
     }

@@ -31,12 +31,12 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
             let Protocol { reconciliation, .. } = link.protocol;
             if security != link.security() {
                 link.protocol = Protocol::default();
-                (link.protocol.security, link.protocol.reconciliation) =
-                    (Some(security), reconciliation);
+                link.protocol.security = Some(security);
+                link.protocol.reconciliation = reconciliation;
             }
             let percent = 3.0 * step as f64;
-            (link.eavesdropper.attack, link.eavesdropper.fraction) =
-                (Some(Attack::InterceptResend), Some(percent / 100.0));
+            link.eavesdropper.attack = Some(Attack::InterceptResend);
+            link.eavesdropper.fraction = Some(percent / 100.0);
             Ok((percent, successive_rounds(&link, &bench.seed.derive(name, step))?))
         };
         let rounds = Rounds((0..=13).into_par_iter().map(at).collect::<Result<_>>()?);
@@ -66,8 +66,9 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
 }
 
 fn successive_rounds(link: &Link, seed: &Seed) -> Result<Vec<Report>> {
-    let (mut planner, mut pair, mut reports) =
-        (Planner::new(link), Pair::new(link, seed), Vec::new());
+    let mut planner = Planner::new(link);
+    let mut pair = Pair::new(link, seed);
+    let mut reports = Vec::new();
     while let Some(plan) = planner.plan(BITS).ok().filter(|_| reports.len() < WARM_UP + RUNS) {
         let report = pair.run(&plan.round)?.report;
         planner.learn(&report);

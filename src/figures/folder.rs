@@ -24,13 +24,15 @@ impl Folder {
         title: &str,
         command: &str,
     ) -> Result<Vec<String>> {
-        let (mut paths, mut sections) = (Vec::new(), String::new());
+        let mut paths = Vec::new();
+        let mut sections = String::new();
         for figure in figures {
             let picture = svg::draw(figure)?;
             let table = figure.table().into_iter().map(csv_line).collect::<Result<Vec<_>>>()?;
             paths.push(self.file(&format!("{}.svg", figure.name), picture.as_bytes())?);
             paths.push(self.file(&format!("{}.csv", figure.name), &table.concat())?);
-            let (name, caption) = (figure.name, escape(&figure.caption));
+            let name = figure.name;
+            let caption = escape(&figure.caption);
             sections += &format!(
                 "<figure>\n{picture}<figcaption>{caption} \
                  <a href=\"{name}.csv\">Data</a></figcaption>\n</figure>\n"

@@ -60,8 +60,10 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
 fn theory(settings: &Settings) -> Option<[Summary; 3]> {
     let round = Plan::for_pulses(&settings.link, PULSES).ok()?.round;
     let secret_fraction = round.secret_fraction()?;
-    let (p_sift, p_flip) = (round.model.p_sift, round.model.p_flip);
-    let (sifted, share) = (round.expected_sifted_bits(), settings.link.protocol.sample_fraction);
+    let p_sift = round.model.p_sift;
+    let p_flip = round.model.p_flip;
+    let sifted = round.expected_sifted_bits();
+    let share = settings.link.protocol.sample_fraction;
 
     let qber_sd = (p_flip * (1.0 - p_flip) / (share * sifted)).sqrt();
     let success = Normal::standard().cdf((settings.link.protocol.abort_qber - p_flip) / qber_sd);

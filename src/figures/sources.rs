@@ -41,8 +41,9 @@ fn panel(bench: &Bench, title: &str, devices: &Settings) -> Result<Panel> {
         let at = |length_km| {
             let mut settings = devices.clone();
             let link = &mut settings.link;
-            (link.length_km, link.source.kind, link.protocol.security) =
-                (length_km, kind, Some(Security::FiniteKey));
+            link.length_km = length_km;
+            link.source.kind = kind;
+            link.protocol.security = Some(Security::FiniteKey);
             settings
         };
         let reach_km = bb84::plan::limit_km(&at(0.0).link).unwrap_or(bench.reach_km);

@@ -164,7 +164,8 @@ impl Processes {
             .stdout(Stdio::piped())
             .spawn()
             .with_context(|| format!("cannot start {name}"))?;
-        let (pid, _lifeline) = (child.id().unwrap_or_default(), child.stdin.take());
+        let pid = child.id().unwrap_or_default();
+        let _lifeline = child.stdin.take();
         self.started.push(Process { name: name.to_owned(), pid, child, log, _lifeline });
         Ok(self.started.len() - 1)
     }

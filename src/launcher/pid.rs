@@ -49,7 +49,8 @@ impl PidFile {
 
     /// The process's ID, if it is running.
     pub(crate) fn running(&self) -> Option<u32> {
-        let (mut file, mut text) = (File::open(&self.0).ok()?, String::new());
+        let mut file = File::open(&self.0).ok()?;
+        let mut text = String::new();
         file.try_lock_shared().err()?;
         file.read_to_string(&mut text).ok()?;
         text.trim().parse().ok()

@@ -74,7 +74,8 @@ fn full(out: &mut dyn Write, topology: &Topology, outcome: &Outcome) -> Result<(
             );
         }
     };
-    let (emulated, wall) = (duration(key.emulated_s), duration(outcome.wall.as_secs_f64()));
+    let emulated = duration(key.emulated_s);
+    let wall = duration(outcome.wall.as_secs_f64());
     writeln!(out, "\n  time    {emulated} emulated, {wall} on the wall")?;
     writeln!(out, "  ε       {:.1e} claimed, summed over its rounds and hops", key.epsilon)?;
     writeln!(out, "  key ID  {}", key.id)?;

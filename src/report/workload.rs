@@ -60,8 +60,8 @@ impl Spread {
 
 impl WorkloadSummary {
     pub(crate) fn of(tally: &Tally) -> Self {
-        let (delivered, used_bits) =
-            (tally.waits_s.len() as u64, tally.ages_s.iter().map(|age| age.1).sum());
+        let delivered = tally.waits_s.len() as u64;
+        let used_bits = tally.ages_s.iter().map(|age| age.1).sum();
         Self {
             requests: delivered + tally.failures.values().sum::<u64>(),
             delivered,

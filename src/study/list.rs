@@ -115,7 +115,8 @@ mod tests {
         fn any_text_is_refused_or_a_bounded_list_within_range(
             text in r"([0-9]{1,3}(\.[0-9])?(e-?[0-9])?[,:]){0,4}[0-9]{1,3}|\PC{0,9}",
         ) {
-            if let Ok(List(values)) = List::parse(&text, |text| parse_number("", text, 0.0, 900.0)) {
+            let in_range = |text: &str| parse_number("it", text, 0.0, 900.0);
+            if let Ok(List(values)) = List::parse(&text, in_range) {
                 prop_assert!((1..=MAX_VALUES).contains(&values.len()));
                 prop_assert!(values.iter().all(|value| (0.0..=900.0).contains(value)));
             }

@@ -34,7 +34,9 @@ pub(crate) async fn play(
     // Requests are timed by tasks of their own, so that a slow fault delays none of them.
     let mut requests = JoinSet::new();
     for (index, (at_s, request)) in workload.requests(seed).into_iter().enumerate() {
-        let (client, bar, due) = (client.clone(), bar.clone(), at(at_s));
+        let client = client.clone();
+        let bar = bar.clone();
+        let due = at(at_s);
         requests.spawn(async move {
             sleep_until(due).await;
             bar.set_position(started.elapsed().as_secs());

@@ -41,7 +41,8 @@ fn keys_stay_equal_fresh_and_collectable_through_cuts_and_crashes() {
         NODES.join(", "),
         LINKS.map(link).concat()
     );
-    let (lab, ledger) = (&Lab::up_with(&topology, "--pace fast --log debug"), &Ledger::default());
+    let lab = &Lab::up_with(&topology, "--pace fast --log debug");
+    let ledger = &Ledger::default();
     let faults = std::thread::scope(|scope| {
         let clients: Vec<_> =
             (0..CLIENTS).map(|client| scope.spawn(move || use_keys(lab, ledger, client))).collect();

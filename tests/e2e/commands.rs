@@ -128,7 +128,8 @@ fn wrong_input_exits_with_two_and_names_the_cause() {
 #[test]
 fn a_file_means_the_same_however_it_was_saved() {
     let sandbox = Sandbox::with_example("relay");
-    let (clean, expected) = (sandbox.ok("init relay"), sandbox.ok("plan net.yaml"));
+    let clean = sandbox.ok("init relay");
+    let expected = sandbox.ok("plan net.yaml");
     let marked = format!("\u{feff}{}", clean.replace('\n', "\r\n"));
     for bytes in [
         marked.clone().into_bytes(),

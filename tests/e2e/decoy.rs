@@ -59,7 +59,8 @@ fn tokyo_moves_its_traffic_when_the_direct_link_is_attacked() {
     let sandbox = Sandbox::with_example("tokyo");
     let routes =
         |sandbox: &Sandbox| sandbox.json("run net.yaml --seed 1")["workload"]["routes"].take();
-    let (direct, round) = ("Koganei1 → Koganei2", "Koganei1 → Otemachi1 → Otemachi2 → Koganei2");
+    let direct = "Koganei1 → Koganei2";
+    let round = "Koganei1 → Otemachi1 → Otemachi2 → Koganei2";
     let attacked = routes(&sandbox);
     let calm = routes(&Sandbox::with(
         &sandbox.ok("init tokyo").replace("attack: intercept-resend", "attack: none"),

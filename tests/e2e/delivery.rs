@@ -14,7 +14,8 @@ fn key_of(request: &Value) -> &str {
     assert_eq!(request["status"], "delivered", "{}", request["error"]);
     let ends = [text(&request["from"]), text(&request["to"])];
     let key = text(&request["key_hex"][ends[0]]);
-    let (bytes, bits) = (hex::decode(key).unwrap(), number(&request["bits"]) as usize);
+    let bytes = hex::decode(key).unwrap();
+    let bits = number(&request["bits"]) as usize;
     assert_eq!(bytes.len(), bits.div_ceil(8));
     assert_eq!(u32::from(bytes[bytes.len() - 1]) >> ((bits - 1) % 8 + 1), 0);
     for end in ends {
@@ -68,7 +69,8 @@ fn keys_of_any_size_arrive_directly_and_over_three_relays() {
 
 #[test]
 fn a_seed_gives_the_same_key_in_memory_and_across_processes() {
-    let (sandbox, link) = (Sandbox::with_example("pair"), Link::with_length_km(25.0));
+    let sandbox = Sandbox::with_example("pair");
+    let link = Link::with_length_km(25.0);
     for bits in [1000, 100_000] {
         let plan = Plan::for_bits(&link, bits).unwrap();
         let round = Pair::new(&link, &Seed::from_number(7)).run(&plan.round).unwrap();

@@ -235,8 +235,10 @@ fn a_key_that_is_never_collected_expires() {
 
 #[test]
 fn only_this_nodes_saes_are_served() {
-    let (lab, stranger) = (Lab::up(NETWORK), Lab::up(NETWORK));
-    let (url, ca) = (text(&lab.initial["nodes"][0]["etsi_url"]), text(&lab.initial["ca"]));
+    let lab = Lab::up(NETWORK);
+    let stranger = Lab::up(NETWORK);
+    let url = text(&lab.initial["nodes"][0]["etsi_url"]);
+    let ca = text(&lab.initial["ca"]);
     let call = |home: Option<std::path::PathBuf>| {
         let files = home
             .map(|home| ["cert.pem", "key.pem"].map(|file| home.join(file).display().to_string()));

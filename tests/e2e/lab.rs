@@ -127,7 +127,8 @@ fn each_policy_fills_the_store_in_its_own_way() {
     let up =
         |settings: &str| Lab::up_with(&pair, &format!("--pace fast --set keys.policy={settings}"));
     let on_demand = up("on-demand");
-    let (watermark, continuous) = (up("watermark"), up("continuous --set keys.capacity_bits=9000"));
+    let watermark = up("watermark");
+    let continuous = up("continuous --set keys.capacity_bits=9000");
     continuous.status_when(|status| stored(status) == 9000.0);
 
     let full = watermark.status_when(|status| stored(status) >= 16_384.0);

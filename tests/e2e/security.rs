@@ -20,7 +20,8 @@ fn the_example_shows_a_compromised_key_beside_a_safe_one() {
         .sum();
     assert_eq!(number(&round["entropy_margin_bits"]), number(&round["raw_bits"]) - spent);
 
-    let (first, last) = (&finite["rounds"][0], list(&finite["rounds"]).last().unwrap());
+    let first = &finite["rounds"][0];
+    let last = list(&finite["rounds"]).last().unwrap();
     assert!(
         first["outcome"] == "aborted"
             && number(&first["sample_errors"]) > number(&first["tolerated_errors"])

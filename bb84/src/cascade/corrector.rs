@@ -67,7 +67,8 @@ impl Corrector {
     /// All open questions, or `None` when the scheduled passes are done.
     pub fn questions(&mut self) -> Option<Questions> {
         if self.searches.is_empty() {
-            let (block_bits, shuffle) = (self.coming.pop_front()?, self.shuffles.random());
+            let block_bits = self.coming.pop_front()?;
+            let shuffle = self.shuffles.random();
             self.asked = Asked::NewPass { shuffle, block_bits };
             return Some(Questions::NewPass { shuffle, block_bits: block_bits as u32 });
         }
@@ -124,7 +125,8 @@ impl Corrector {
         for span in pass.blocks() {
             let mut odd = pass.odd_frames(span);
             let marks = pass.at_mut(span.start);
-            (marks.odd, marks.searched) = (odd, odd);
+            marks.odd = odd;
+            marks.searched = odd;
             while odd != 0 {
                 let frame = odd.trailing_zeros() as u8;
                 self.searches.push(Search { pass: number as u8, frame, block: span.start, span });
@@ -140,13 +142,15 @@ impl Corrector {
         Violation::unless(parities.len() == self.searches.len(), "wrong number of parities")?;
         let reuses = self.schedule.reuses_sub_blocks();
         for (index, search) in self.searches.iter_mut().enumerate() {
-            let (pass, frame) = (&mut self.passes[usize::from(search.pass)], 1 << search.frame);
+            let pass = &mut self.passes[usize::from(search.pass)];
+            let frame = 1 << search.frame;
             pass.learn(search.span.middle(), frame, u64::from(parities.get(index)) << search.frame);
             search.span = pass.odd_half(search.span, frame);
             if reuses {
                 for block in [search.block, search.span.start] {
                     let marks = pass.at_mut(block);
-                    (marks.odd, marks.searched) = (marks.odd ^ frame, marks.searched ^ frame);
+                    marks.odd ^= frame;
+                    marks.searched ^= frame;
                 }
                 search.block = search.span.start;
             }
@@ -159,7 +163,8 @@ impl Corrector {
     fn cascade(&mut self) -> Result<(), Violation> {
         let mut rows = Vec::new();
         loop {
-            let (passes, reuses) = (&mut self.passes, self.schedule.reuses_sub_blocks());
+            let passes = &mut self.passes;
+            let reuses = self.schedule.reuses_sub_blocks();
             self.searches.retain_mut(|search| {
                 search.advance(&mut passes[usize::from(search.pass)], reuses, &mut rows)
             });
@@ -190,7 +195,8 @@ impl Corrector {
                 pass.block_at(position)
             };
             let marks = pass.at_mut(span.start);
-            (marks.odd, marks.changed) = (marks.odd ^ bit, marks.changed | bit);
+            marks.odd ^= bit;
+            marks.changed |= bit;
             if marks.odd & !marks.searched & bit != 0 {
                 marks.searched |= bit;
                 self.searches.push(Search { pass: number as u8, frame, block: span.start, span });
@@ -207,7 +213,8 @@ impl Search {
     fn advance(&mut self, pass: &mut Pass, reuses: bool, errors: &mut Vec<(u32, u8)>) -> bool {
         let frame = 1 << self.frame;
         let marks = pass.at_mut(self.block);
-        let (is_odd, has_changed) = (marks.odd & frame != 0, marks.changed & frame != 0);
+        let is_odd = marks.odd & frame != 0;
+        let has_changed = marks.changed & frame != 0;
         marks.changed &= !frame;
         if is_odd && !reuses {
             if has_changed {

@@ -87,7 +87,8 @@ impl Pass {
 
     /// The blocks with which the pass starts.
     pub(super) fn blocks(&self) -> impl Iterator<Item = Span> + use<> {
-        let (size, rows) = (self.block_bits, self.bob.len() as u32);
+        let size = self.block_bits;
+        let rows = self.bob.len() as u32;
         (0..rows)
             .step_by(size as usize)
             .map(move |start| Span { start, end: rows.min(start + size) })

@@ -31,8 +31,10 @@ impl Schedule {
     /// 0.03% to 8% of errors, and a test holds them to that. They decide how often a round
     /// aborts, and have no part in its security.
     pub fn leak_bound(&self, key_bits: u64, sigmas: f64) -> f64 {
-        let (bits, rate) = (key_bits as f64, self.error_rate.max(0.1 / key_bits as f64));
-        let (errors, frames) = (bits * rate, Layout::of(key_bits as usize).frames as f64);
+        let bits = key_bits as f64;
+        let rate = self.error_rate.max(0.1 / key_bits as f64);
+        let errors = bits * rate;
+        let frames = Layout::of(key_bits as usize).frames as f64;
         // The leak over the Shannon limit, and the fixed cost of a frame; how much more an error
         // costs among few; and the spread for a given number of errors, by error and by frame.
         let (efficiency, per_frame, among_few, error_spread, frame_spread) =

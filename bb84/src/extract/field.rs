@@ -33,7 +33,8 @@ impl Field {
     #[inline]
     pub(super) fn multiply(&self, a: u128, b: u128) -> u128 {
         let halves = |value: u128| [[value as u64], [(value >> 64) as u64]];
-        let ([a_low, a_high], [b_low, b_high]) = (halves(a), halves(b));
+        let [a_low, a_high] = halves(a);
+        let [b_low, b_high] = halves(b);
         self.dot([&a_low, &a_high], [&b_low, &b_high])
     }
 
@@ -52,7 +53,8 @@ impl Field {
     #[inline]
     pub(super) fn reduce_narrow(&self, mut value: u128) -> u128 {
         while value >> self.degree != 0 {
-            let (excess, mut terms) = (value >> self.degree, self.tail as u64);
+            let excess = value >> self.degree;
+            let mut terms = self.tail as u64;
             value &= self.mask();
             while terms != 0 {
                 value ^= excess << terms.trailing_zeros();
@@ -68,7 +70,8 @@ impl Field {
             if excess == 0 {
                 return low;
             }
-            (high, low) = (0, low & self.mask());
+            high = 0;
+            low &= self.mask();
             let mut terms = self.tail;
             while terms != 0 {
                 let exponent = terms.trailing_zeros();

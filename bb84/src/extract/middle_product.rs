@@ -174,7 +174,8 @@ fn butterflies<L: Lanes>(data: &mut [u64], offset: usize, level: u32, step: Step
             let low = twiddle(first + 2 * index);
             let (a, b) =
                 step.apply(L::new(*a0, *a1), L::new(*b0, *b1), L::new(low, low ^ points[0][1]));
-            ([*a0, *a1], [*b0, *b1]) = (a.to_words(), b.to_words());
+            [*a0, *a1] = a.to_words();
+            [*b0, *b1] = b.to_words();
         }
         return;
     }
@@ -183,7 +184,8 @@ fn butterflies<L: Lanes>(data: &mut [u64], offset: usize, level: u32, step: Step
         let (low, high) = block.split_at_mut(1 << (level - 1));
         for (a, b) in low.as_chunks_mut().0.iter_mut().zip(high.as_chunks_mut().0) {
             let (new_a, new_b) = step.apply(lanes(*a), lanes(*b), twiddle);
-            (*a, *b) = (new_a.to_words(), new_b.to_words());
+            *a = new_a.to_words();
+            *b = new_b.to_words();
         }
     }
 }
@@ -192,7 +194,8 @@ fn butterflies<L: Lanes>(data: &mut [u64], offset: usize, level: u32, step: Step
 #[inline(always)]
 fn multiply<L: Lanes>(a: L, b: L) -> L {
     let (first, second) = (a.times_low(b), a.times_high(b));
-    let (low, high) = (first.lows(second), first.highs(second));
+    let low = first.lows(second);
+    let high = first.highs(second);
     // Folding the high words down spills up to four bits, which are folded along with them.
     let high = high
         .xor(high.shift_right::<63>())
@@ -250,7 +253,8 @@ mod tests {
         let mut rng = Seed::from_number(1).nature("test");
         for (rows, columns) in [(3, 2), (9, 8), (100, 29), (1, 600), (1500, 2000)] {
             let mut random = |len| (0..len).map(|_| rng.random()).collect::<Vec<u32>>();
-            let (matrix, vector) = (random(rows + columns - 1), random(columns));
+            let matrix = random(rows + columns - 1);
+            let vector = random(columns);
             let [wide_matrix, wide_vector] = [&matrix, &vector]
                 .map(|words| words.iter().map(|&w| w.into()).collect::<Vec<u64>>());
             let plain: Vec<_> =

@@ -45,7 +45,9 @@ impl Polynomial {
     /// Horner's rule in strides of √n coefficients, so that few products need reducing.
     fn evaluate_wide(&self, point: u128) -> u128 {
         let stride = self.coefficients[0].len().isqrt();
-        let (mut power, mut low_powers, mut high_powers) = (1, Vec::new(), Vec::new());
+        let mut power = 1;
+        let mut low_powers = Vec::new();
+        let mut high_powers = Vec::new();
         for _ in 0..stride {
             low_powers.push(power as u64);
             high_powers.push((power >> 64) as u64);

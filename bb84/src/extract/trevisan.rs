@@ -119,7 +119,9 @@ fn gather(seed: &Bits, places: &[usize], constant: usize) -> [u128; BATCH] {
 static SPREAD: [[u64; 256]; 8] = {
     let (mut table, mut entry) = ([[0; 256]; 8], 0);
     while entry < 8 * 256 * 8 {
-        let (x, byte, c) = (entry / 2048, entry / 8 % 256, entry % 8);
+        let x = entry / 2048;
+        let byte = entry / 8 % 256;
+        let c = entry % 8;
         table[x][byte] |= (byte as u64 >> (c ^ x) & 1) << (8 * c);
         entry += 1;
     }

@@ -35,7 +35,7 @@ pub(crate) struct Detector {
     slots: SlotWriter,
     /// What caused each click. A dark count is as good as a photon in a random state.
     causes: Qubits,
-    /// With threshold detectors, the later events in windows that clicked, and whose click each joins.
+    /// With threshold detectors, later events in windows that clicked, and the click each joins.
     latecomers: Option<(Qubits, Vec<u32>)>,
 }
 
@@ -137,8 +137,9 @@ impl Detector {
     /// How many of these photons click one after another, with no noise between them.
     #[inline]
     fn clicking_run(&mut self, arrivals: &[Time]) -> usize {
-        let (gate, next_noise, mut ready) =
-            (self.gate, self.next_dark.min(self.afterpulse), self.ready);
+        let gate = self.gate;
+        let next_noise = self.next_dark.min(self.afterpulse);
+        let mut ready = self.ready;
         let room = MAX_DETECTIONS.min(self.next_afterpulsing + 1) - self.slots.len();
         let mut count = 0;
         for &arrival in &arrivals[..room.min(arrivals.len())] {
@@ -148,7 +149,8 @@ impl Detector {
             {
                 break;
             }
-            (ready, count) = (gate.recovered_from(arrival), count + 1);
+            ready = gate.recovered_from(arrival);
+            count += 1;
         }
         self.ready = ready;
         count

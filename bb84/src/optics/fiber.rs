@@ -57,7 +57,8 @@ impl Fiber {
     }
 
     fn delay(&mut self, slots: &[u64]) {
-        let (sigma, period) = ((self.jitter * self.ticks_per_period) as f32, self.ticks_per_period);
+        let sigma = (self.jitter * self.ticks_per_period) as f32;
+        let period = self.ticks_per_period;
         let mut delays = vec![0; slots.len().next_multiple_of(16)];
         for sixteen in delays.as_chunks_mut::<8>().0.as_chunks_mut().0 {
             let [first, second] = gaussians(&mut self.nature);
@@ -73,7 +74,8 @@ impl Fiber {
     }
 
     fn release(&mut self, count: usize, last: bool) -> Photons {
-        let (all, mut periods) = (std::mem::take(&mut self.qubits), SlotWriter::default());
+        let all = std::mem::take(&mut self.qubits);
+        let mut periods = SlotWriter::default();
         self.qubits.append_range(&all, count..all.len());
         periods.extend(&self.arrivals[..count], Time::periods);
         let ticks = self.arrivals[..count].iter().map(|arrival| arrival.ticks()).collect();

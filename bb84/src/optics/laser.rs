@@ -91,7 +91,8 @@ impl Laser {
             let empty = Pulse { intensity: 2, photons: 0, is_split: false, arrivals: 0 };
             return labels.push(self.unlit.as_ref().map_or(empty, |table| table.draw(rng)));
         };
-        let (Labels { intensities: [decoy, vacuum], single, split }, sent) = (labels, &self.sent);
+        let Labels { intensities: [decoy, vacuum], single, split } = labels;
+        let sent = &self.sent;
         for (to, from) in [
             (decoy, &sent.intensities[0]),
             (vacuum, &sent.intensities[1]),

@@ -25,7 +25,9 @@ fn shine(link: &Link, pulses: u64) -> Counts {
         .find_map(|photons| detector.absorb(Photons::decode(photons.encode()).unwrap()).unwrap())
         .unwrap();
     let recalled = transmitter.recall(&clicks.slots).unwrap();
-    let (mut wrong, mut other_basis, audit) = (recalled.bits, recalled.bases, recalled.audit);
+    let mut wrong = recalled.bits;
+    let mut other_basis = recalled.bases;
+    let audit = recalled.audit;
     wrong ^= &clicks.bits;
     other_basis ^= &clicks.bases;
     let sifted = wrong.select(&other_basis.inverted());
@@ -195,8 +197,8 @@ fn intercepting_a_fraction_adds_a_quarter_of_it_in_errors_and_learns_half_of_it(
     for (length_km, fraction) in [(25.0, 0.0), (25.0, 0.25), (25.0, 1.0), (60.0, 0.5)] {
         let mut link = Link::with_length_km(length_km);
         link.eavesdropper.fraction = Some(fraction);
-        let (counts, Model { p_flip, p_loss, p_dark, p_sift, .. }) =
-            (shine(&link, 100_000_000), Model::of(&link));
+        let counts = shine(&link, 100_000_000);
+        let Model { p_flip, p_loss, p_dark, p_sift, .. } = Model::of(&link);
         assert_rate(counts.sifted, counts.pulses, p_sift);
         assert_rate(counts.errors, counts.sifted, p_flip + fraction / 4.0 * (1.0 - 2.0 * p_flip));
         let from_photons = 1.0 - p_loss * p_dark / (2.0 * p_sift);

@@ -64,7 +64,8 @@ impl Transmitter {
     /// Looks up these slots, which must be different ones of this burst.
     pub(crate) fn recall(mut self, slots: &Slots) -> Result<Recalled, Violation> {
         let prepared_slots = std::mem::take(&mut self.prepared_slots).finish();
-        let (mut qubits, mut audit) = (Qubits::default(), Audit::new(self.eavesdropper.is_some()));
+        let mut qubits = Qubits::default();
+        let mut audit = Audit::new(self.eavesdropper.is_some());
         let mut labels = Labels::default();
         match_up(&prepared_slots, slots, self.pulses, |run| {
             if let Some(laser) = &self.laser {
@@ -123,7 +124,8 @@ fn match_up(
     pulses: u64,
     mut found: impl FnMut(Option<std::ops::Range<usize>>),
 ) -> Result<(), Violation> {
-    let (mut prepared, mut wanted) = (prepared.read(), wanted.read());
+    let mut prepared = prepared.read();
+    let mut wanted = wanted.read();
     let (mut run, mut earliest) = (0..0, 0);
     // A prepared slot that has been read, and is later than every wanted one so far.
     let mut ahead = None;
@@ -131,7 +133,8 @@ fn match_up(
         if ahead.is_none() {
             let shared = prepared.skip_shared(&mut wanted);
             if shared > 0 {
-                (run.end, earliest) = (run.end + shared, wanted.last_read() + 1);
+                run.end += shared;
+                earliest = wanted.last_read() + 1;
             }
         }
         let Some(slot) = wanted.next() else { break };
@@ -144,7 +147,8 @@ fn match_up(
         if next != slot {
             found(Some(run.clone()));
             while next < slot {
-                (next, run.end) = (prepared.next().unwrap_or(u64::MAX), run.end + 1);
+                next = prepared.next().unwrap_or(u64::MAX);
+                run.end += 1;
             }
             run.start = run.end;
         }

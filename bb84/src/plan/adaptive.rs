@@ -54,7 +54,8 @@ impl Planner {
         if self.link.planning() == Planning::Nominal {
             return;
         }
-        let (new, mix) = (rates_of(report), report.decoy.map(|decoy| decoy.0));
+        let new = rates_of(report);
+        let mix = report.decoy.map(|decoy| decoy.0);
         let has_changed = (report.abort.is_some() && self.wary_rounds == 0)
             || mix.map(|mix| mix.intensities) != self.mix.map(|mix| mix.intensities)
             || self.rates.iter().zip(&new).any(|(old, new)| old.differs(new));
@@ -106,7 +107,8 @@ fn rates_of(report: &Report) -> Vec<Rate> {
         let gains = (0..3).map(|k| counted(counts.raw[k] + counts.sample[k], key[k] + test[k]));
         return gains.chain((0..3).map(|k| counted(counts.errors[k], test[k]))).collect();
     }
-    let (trials, noise) = (report.sample_bits as f64, report.extra_noise);
+    let trials = report.sample_bits as f64;
+    let noise = report.extra_noise;
     let errors = Rate {
         trials,
         successes: report.qber.unwrap_or(0.0) * trials,

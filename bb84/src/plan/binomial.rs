@@ -81,7 +81,8 @@ mod tests {
     fn tails_agree_with_the_closed_form_where_it_is_precise() {
         let closed = distribution::Binomial::new(0.08, 900).unwrap();
         for count in [0, 40, 71, 72, 73, 120, 899, 900] {
-            let (ours, theirs) = (Binomial::new(900, 0.08).above(count), closed.sf(count));
+            let ours = Binomial::new(900, 0.08).above(count);
+            let theirs = closed.sf(count);
             assert!((ours - theirs).abs() <= 1e-9 * theirs, "{count}: {ours} is not {theirs}");
         }
     }

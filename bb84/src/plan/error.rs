@@ -111,12 +111,13 @@ impl PlanError {
     /// What the user can change to make the plan possible.
     pub fn help(&self) -> String {
         match self {
-            Self::PastLimit { limit_km, cure, .. } | Self::PastDecoyLimit { limit_km, cure, .. } => {
-                return if self.is_too_long() {
-                    format!("with these devices a link can reach {limit_km:.1} km; add a relay, or {cure}")
-                } else {
-                    format!("these devices make no key at any useful length; {cure}")
-                };
+            Self::PastLimit { limit_km, cure, .. }
+            | Self::PastDecoyLimit { limit_km, cure, .. } => {
+                if !self.is_too_long() {
+                    return format!("these devices make no key at any useful length; {cure}");
+                }
+                let reach = format!("with these devices a link can reach {limit_km:.1} km");
+                return format!("{reach}; add a relay, or {cure}");
             }
             Self::KeySize(_) => "ask for a length in that range, or for several keys",
             Self::WindowTooWide { .. } => "lower source.rate_hz, or set a smaller fiber.jitter_ps",

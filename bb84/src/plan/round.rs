@@ -226,8 +226,8 @@ impl RoundPlan {
             }
             Rule::FiniteKey(rule) => {
                 report.leak_budget_bits = rule.leak_budget_bits;
-                (report.tolerated_errors, report.phase_error) =
-                    (Some(rule.tolerated_errors), Some(rule.phase_error));
+                report.tolerated_errors = Some(rule.tolerated_errors);
+                report.phase_error = Some(rule.phase_error);
                 if is_noisy {
                     Verdict::Abort(Abort::ErrorRate)
                 } else if (raw_bits, sample_bits) != (rule.raw_bits, rule.sample_bits) {

@@ -171,7 +171,8 @@ impl Alice {
             Sampling::TestBasis(_) => bobs_bases.select(&same_basis),
             _ => self.choose_sample(sifted.len()),
         };
-        let (sample, unsampled) = (sifted.select(&sampled), sampled.inverted());
+        let sample = sifted.select(&sampled);
+        let unsampled = sampled.inverted();
         self.raw_key.append(&sifted.select(&unsampled));
         audit.select(&same_basis).select(&unsampled).add_to(&mut self.report);
 
@@ -303,7 +304,8 @@ impl Alice {
 
 /// For the bits in `part`, a mask of the signal pulses, of the decoys, and of the vacuum pulses.
 fn by_intensity([decoy, vacuum]: &[Bits; 2], part: &Bits) -> [Bits; 3] {
-    let (decoy, vacuum) = (decoy.select(part), vacuum.select(part));
+    let decoy = decoy.select(part);
+    let vacuum = vacuum.select(part);
     let mut signal = decoy.inverted();
     signal ^= &vacuum;
     [signal, decoy, vacuum]

@@ -116,7 +116,8 @@ impl Endpoint {
     /// Records the port that was bound, where none had been chosen.
     pub fn settle(&mut self, port: u16) {
         if self.listen.port == 0 {
-            (self.listen.port, self.address.port) = (port, port);
+            self.listen.port = port;
+            self.address.port = port;
         }
     }
 }

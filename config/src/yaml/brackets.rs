@@ -2,7 +2,9 @@
 
 /// The line on which more than `limit` brackets are open, outside quotes and comments.
 pub(super) fn first_line_deeper_than(text: &str, limit: usize) -> Option<usize> {
-    let (mut depth, mut quote, mut is_escaped) = (0usize, None, false);
+    let mut depth = 0usize;
+    let mut quote = None;
+    let mut is_escaped = false;
     for (line, number) in text.lines().zip(1..) {
         // A quote opens only where a value starts, and a comment only after a space.
         let (mut starts_value, mut follows_space) = (true, true);

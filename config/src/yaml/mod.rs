@@ -109,7 +109,9 @@ impl Document {
                 return Err(self.blame(item, error));
             }
         };
-        let (mut entries, mut merged, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        let mut entries = Vec::new();
+        let mut merged = Vec::new();
+        let mut seen = HashSet::new();
         for (key, value) in pairs {
             let entry = Entry { name: self.text(key, "a key")?, key, value };
             if !seen.insert(entry.name) {

@@ -90,8 +90,8 @@ impl Metrics {
             self.node_up.with_label_values(&[&node.name]).set(seen.up.into());
         }
         for (index, seen) in status.links.iter().enumerate() {
-            let (link, counts) =
-                (topology.endpoints(index), seen.status.clone().unwrap_or_default());
+            let link = topology.endpoints(index);
+            let counts = seen.status.clone().unwrap_or_default();
             self.link_up.with_label_values(&link).set((seen.state() == State::Up).into());
             self.stored.with_label_values(&link).set(counts.stored_bits as f64 / 8.0);
             if let Some(qber) = counts.qber {

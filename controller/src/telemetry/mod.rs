@@ -92,7 +92,8 @@ impl Telemetry {
 
     /// Notes how the network differs from when it was last seen.
     pub(crate) fn observe(&mut self, status: NetworkStatus) {
-        let (topology, before) = (self.topology.clone(), std::mem::take(&mut self.known));
+        let topology = self.topology.clone();
+        let before = std::mem::take(&mut self.known);
         for ((node, now), before) in topology.nodes.iter().zip(&status.nodes).zip(&before.nodes) {
             if (now.up, now.pid) != (before.up, before.pid) {
                 self.note(

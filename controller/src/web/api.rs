@@ -120,7 +120,8 @@ pub(super) async fn request(
             KeysClient::new(channel).max_decoding_message_size(proto::MAX_MESSAGE_BYTES),
         )
     };
-    let (mut source, mut destination) = (client(request.from)?, client(request.to)?);
+    let mut source = client(request.from)?;
+    let mut destination = client(request.to)?;
     tokio::spawn(async move {
         let reply = source.make(MakeRequest { to, bits, reveal: false }).await;
         if let Ok(Some(Made::Delivered(delivery))) = reply.map(|reply| reply.into_inner().result) {

@@ -41,7 +41,8 @@ pub(super) async fn check(State(web): State<Arc<Web>>, request: Request, next: N
 
 fn refusal(web: &Web, request: &Request) -> Option<(StatusCode, &'static str)> {
     let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
-    let (path, host) = (request.uri().path(), header(header::HOST).unwrap_or_default());
+    let path = request.uri().path();
+    let host = header(header::HOST).unwrap_or_default();
     let is_metrics = path == "/metrics";
     // A foreign name that resolves to this machine would otherwise count as the page's own origin.
     let is_own_host =

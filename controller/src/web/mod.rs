@@ -76,7 +76,8 @@ impl Web {
     }
 
     pub(crate) async fn serve(self, listener: TcpListener) -> io::Result<()> {
-        let (router, room) = (Arc::new(self).router(), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+        let router = Arc::new(self).router();
+        let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
         loop {
             let Ok((socket, _)) = listener.accept().await else {
                 sleep(Duration::from_millis(100)).await;

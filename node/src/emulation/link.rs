@@ -92,8 +92,8 @@ impl EmulatedLink {
 
     /// Forgets what a crashed end had in memory. Its claims must have been released.
     pub(super) fn forget(&mut self) {
-        (self.manager, self.planner) =
-            (KeyManager::new(self.nominal.keys), Planner::new(&self.nominal.link));
+        self.manager = KeyManager::new(self.nominal.keys);
+        self.planner = Planner::new(&self.nominal.link);
         self.is_compromised = false;
     }
 
@@ -105,8 +105,8 @@ impl EmulatedLink {
         else {
             return;
         };
-        (totals.pulses, totals.made_bits) =
-            (totals.pulses + report.pulses, totals.made_bits + report.key_bits);
+        totals.pulses += report.pulses;
+        totals.made_bits += report.key_bits;
         self.manager.deposit(self.rounds, &report, alice_key, Duration::from_secs_f64(now_s));
         self.planner.learn(&report);
         self.is_compromised &= report.key_bits == 0;
@@ -141,7 +141,8 @@ impl EmulatedLink {
     }
 
     fn give_up(&mut self, kind: Kind, now_s: f64) {
-        (self.is_compromised, self.streak) = (kind == Kind::Compromised, Streak::default());
+        self.is_compromised = kind == Kind::Compromised;
+        self.streak = Streak::default();
         let rest = if self.is_compromised { Streak::PROBE_INTERVAL } else { Streak::REST };
         self.rests_until_s = now_s + rest.as_secs_f64();
         self.manager.fail_waiting(&Failure::new(kind, ""));

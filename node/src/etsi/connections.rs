@@ -41,7 +41,8 @@ pub(crate) async fn serve(site: Arc<Site>, listener: TlsListener) {
     let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
     let refuse =
         |why: fn() -> ApiError| Some((Err(why), refusals.clone().try_acquire_owned().ok()?));
-    let (router, mut incoming) = (api::router(), listener.incoming("http/1.1"));
+    let router = api::router();
+    let mut incoming = listener.incoming("http/1.1");
     while let Some(Ok(stream)) = incoming.next().await {
         let admitted = match sae_name(&stream).and_then(|name| saes.get(&name)) {
             None => refuse(|| {
@@ -74,7 +75,8 @@ fn sae_name(stream: &TlsStream) -> Option<String> {
 }
 
 async fn converse(stream: TlsStream, router: Router, caller: Caller) {
-    let (router, progress) = (TowerToHyperService::new(router), Notify::new());
+    let router = TowerToHyperService::new(router);
+    let progress = Notify::new();
     let service = service_fn(|mut request: Request<Incoming>| {
         progress.notify_one();
         request.extensions_mut().insert(caller.clone());

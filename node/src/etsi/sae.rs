@@ -38,7 +38,8 @@ impl Sae {
 
     pub(super) async fn status(&self, slave: &str) -> Result<Value, ApiError> {
         let context = &self.site.context;
-        let (to, key_size) = (self.node_of(slave)?, context.topology.etsi.key_bits);
+        let to = self.node_of(slave)?;
+        let key_size = context.topology.etsi.key_bits;
         let (route, stored_bits) = if to == context.index {
             (Some(vec![context.name.clone()]), u64::MAX)
         } else {
@@ -120,7 +121,8 @@ impl Sae {
             orders.into_iter().partition(|order| order.to == site.context.index);
         let mut deliveries = JoinSet::new();
         for order in far {
-            let (site, order) = (site.clone(), Order { given: Some(batch.clone()), ..order });
+            let site = site.clone();
+            let order = Order { given: Some(batch.clone()), ..order };
             deliveries.spawn(async move { deliver_far(&site, &order).await });
         }
         while let Some(delivered) = deliveries.join_next().await {
@@ -168,6 +170,7 @@ async fn deliver_far(site: &Site, order: &Order) -> Result<Batch, Failure> {
 }
 
 fn container(ids: &[Uuid], keys: impl Iterator<Item = Bits>) -> Value {
-    let key = |(id, key): (_, Bits)| json!({ "key_ID": id, "key": BASE64_STANDARD.encode(Zeroizing::new(key.to_bytes())) });
-    json!({ "keys": ids.iter().zip(keys).map(key).collect::<Vec<_>>() })
+    let encoded = keys.map(|key| BASE64_STANDARD.encode(Zeroizing::new(key.to_bytes())));
+    let keys = ids.iter().zip(encoded).map(|(id, key)| json!({ "key_ID": id, "key": key }));
+    json!({ "keys": keys.collect::<Vec<_>>() })
 }

@@ -58,7 +58,8 @@ impl Store {
     /// Files a round's key. Returns false if that round is there already, or there is no room.
     #[must_use]
     pub(crate) fn insert(&mut self, round: u32, bits: Bits, origin: Origin) -> bool {
-        let (start, len) = (Self::position_of(round), bits.len() as u64);
+        let start = Self::position_of(round);
+        let len = bits.len() as u64;
         if self.blocks.contains_key(&start) || self.allocated_bits + len > MAX_ALLOCATED_BITS {
             return false;
         }
@@ -226,7 +227,8 @@ mod tests {
 
     #[test]
     fn two_stores_agree_on_what_both_hold() {
-        let ((mut a, _), (mut b, _)) = (store_of_two_rounds(), store_of_two_rounds());
+        let (mut a, _) = store_of_two_rounds();
+        let (mut b, _) = store_of_two_rounds();
         a.discard_oldest(30);
         b.take(&[40..50, 60..70]).unwrap();
         a.retain(b.held());

@@ -45,7 +45,8 @@ impl Streak {
         }
         let cause = match (report.outcome(), report.qber) {
             (Outcome::Aborted(abort), Some(qber)) if abort != Abort::TooFewBits => {
-                (self.aborts, self.log_chance) = (self.aborts + 1, self.log_chance + p_abort.ln());
+                self.aborts += 1;
+                self.log_chance += p_abort.ln();
                 format!("{abort} (error rate {:.1}%)", 100.0 * qber)
             }
             _ => format!(

@@ -95,13 +95,15 @@ impl Vault {
         if has_repeats(ids) || ids.iter().enumerate().any(conflicts) {
             return Err(Refusal::Conflict);
         }
-        let (uncollected, parties) = ((1 << parties.slaves.len()) - 1, Arc::new(parties));
+        let uncollected = (1 << parties.slaves.len()) - 1;
+        let parties = Arc::new(parties);
         for (index, &id) in ids.iter().enumerate() {
             if !self.entries.contains_key(&id) {
                 let entry =
                     Entry { key: key(index), parties: parties.clone(), uncollected, expires };
                 for usage in self.usages(&parties.master) {
-                    (usage.keys, usage.bits) = (usage.keys + 1, usage.bits + size as u64);
+                    usage.keys += 1;
+                    usage.bits += size as u64;
                 }
                 self.by_expiry.insert((expires, id));
                 self.entries.insert(id, entry);
@@ -149,7 +151,8 @@ impl Vault {
         let Some(entry) = self.entries.remove(&id) else { return };
         self.by_expiry.remove(&(entry.expires, id));
         for usage in self.usages(&entry.parties.master) {
-            (usage.keys, usage.bits) = (usage.keys - 1, usage.bits - entry.key.len() as u64);
+            usage.keys -= 1;
+            usage.bits -= entry.key.len() as u64;
         }
     }
 

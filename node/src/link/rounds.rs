@@ -59,7 +59,8 @@ impl SendingEnd {
     }
 
     async fn run_until_failure(self: &Arc<Self>, session: &Session) -> Failure {
-        let (mut streak, mut running) = (Streak::default(), VecDeque::<Running>::new());
+        let mut streak = Streak::default();
+        let mut running = VecDeque::<Running>::new();
         let mut link_free_at = Instant::now();
         loop {
             // Rounds start and finish in a fixed order, so a seed replays them.
@@ -140,7 +141,8 @@ impl SendingEnd {
             state.next_round - 1
         });
         let span = tracing::info_span!("round", link = self.link.label, round = number);
-        let (started, id) = (Instant::now(), RoundId { session: session.id, number });
+        let started = Instant::now();
+        let id = RoundId { session: session.id, number };
         let sending = round::open(self.clone(), session.clone(), id, &plan.round)
             .instrument(span.clone())
             .await?;

@@ -76,7 +76,8 @@ impl SendingEnd {
     }
 
     pub(crate) fn status(&self) -> LinkStatus {
-        let (outage, state) = (self.link.session().err(), self.state.borrow());
+        let outage = self.link.session().err();
+        let state = self.state.borrow();
         LinkStatus {
             link: self.link.index as u32,
             sequence: state.sequence,

@@ -44,7 +44,8 @@ impl QuantumChannel for Site {
     ) -> Result<Response<Empty>, Status> {
         let end = self.receiving_end(&request)?;
         let no_round = || Status::invalid_argument("the photons belong to no open round");
-        let (mut batches, mut detector) = (request.into_inner(), None);
+        let mut batches = request.into_inner();
+        let mut detector = None;
         while let Some(batch) = batches.message().await? {
             detector = detector.or_else(|| end.detector(batch.round?));
             detector.as_ref().ok_or_else(no_round)?.send(batch).await.map_err(|_| no_round())?;

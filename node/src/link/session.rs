@@ -31,7 +31,8 @@ impl SendingEnd {
     /// Holds a session whenever the link is whole and the peer runs, and runs rounds in it.
     pub(crate) async fn run(self: Arc<Self>) {
         let link = &self.link;
-        let (mut condition, mut address) = (link.condition.subscribe(), link.channel.subscribe());
+        let mut condition = link.condition.subscribe();
+        let mut address = link.channel.subscribe();
         let mut backoff = Backoff::default();
         let mut last_refusal = None;
         loop {

@@ -36,7 +36,8 @@ async fn reserve_with<T: Onward>(
     onward: impl Future<Output = Result<T, Failure>>,
 ) -> Result<(Option<Reservation>, T), Failure> {
     let End::Sending(end) = end else { return Ok((None, onward.await?)) };
-    let (mut reserving, mut onward) = (pin!(end.reserve(bits)), pin!(onward));
+    let mut reserving = pin!(end.reserve(bits));
+    let mut onward = pin!(onward);
     let mut onward = tokio::select! {
         biased;
         reservation = &mut reserving => return Ok((Some(reservation?), onward.await?)),

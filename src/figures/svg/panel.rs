@@ -45,13 +45,15 @@ pub(super) fn draw(area: &Area<'_>, panel: &Panel, hottest: f64) -> Result<()> {
 
     let label = |h, v| (FONT, 14).into_font().color(&MARK).pos(Pos::new(h, v));
     if let Some((x, name)) = panel.x_mark {
-        let (foot, head) = (pixel(x, y_axis.low), pixel(x, y_axis.high));
+        let foot = pixel(x, y_axis.low);
+        let head = pixel(x, y_axis.high);
         area.draw(&DashedPathElement::new([foot, head], 5, 4, MARK.stroke_width(1)))?;
         let upright = label(HPos::Left, VPos::Bottom).transform(FontTransform::Rotate90);
         area.draw(&Text::new(name, (head.0 + 4, head.1 + 4), upright))?;
     }
     if let Some((y, name)) = panel.y_mark {
-        let (start, end) = (pixel(x_axis.low, y), pixel(x_axis.high, y));
+        let start = pixel(x_axis.low, y);
+        let end = pixel(x_axis.high, y);
         area.draw(&DashedPathElement::new([start, end], 5, 4, MARK.stroke_width(1)))?;
         area.draw(&Text::new(name, (start.0 + 6, start.1 + 5), label(HPos::Left, VPos::Top)))?;
     }
@@ -104,7 +106,9 @@ fn draw_series(
     let points = || series.points.iter().filter(|(_, y)| !log_y || y.mean > 0.0);
     let edge =
         |sigmas: f64| points().map(|(x, y)| pixel(*x, y.mean + sigmas * y.sd)).collect::<Vec<_>>();
-    let (lower, middle, upper) = (edge(-1.0), edge(0.0), edge(1.0));
+    let lower = edge(-1.0);
+    let middle = edge(0.0);
+    let upper = edge(1.0);
     if series.style == Style::Line && lower != upper {
         let outline: Vec<_> = lower.iter().chain(upper.iter().rev()).copied().collect();
         area.draw(&Polygon::new(outline, colour(series).mix(0.2)))?;

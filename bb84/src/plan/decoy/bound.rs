@@ -42,8 +42,10 @@ impl Bound {
 
     /// `None` if the counts prove too little for any key.
     pub(super) fn estimate(&self, counts: &Counts) -> Option<Estimate> {
-        let ([_, mu2, mu3], [_, tau1]) = (self.intensities, self.tau);
-        let ((vacuum_bits, d), (_, c)) = (self.photons(counts.raw), self.photons(counts.sample));
+        let [_, mu2, mu3] = self.intensities;
+        let [_, tau1] = self.tau;
+        let (vacuum_bits, d) = self.photons(counts.raw);
+        let (_, c) = self.photons(counts.sample);
         // With no errors at all the bound would be undefined.
         let [signal, decoy, vacuum] = counts.errors;
         let errors = [signal, decoy.max(1.0), vacuum];
@@ -67,7 +69,8 @@ impl Bound {
 
     /// The least detections in one basis from empty pulses, and from single photons (s₀, s₁).
     fn photons(&self, detections: [f64; 3]) -> (f64, f64) {
-        let ([mu1, mu2, mu3], [tau0, tau1]) = (self.intensities, self.tau);
+        let [mu1, mu2, mu3] = self.intensities;
+        let [tau0, tau1] = self.tau;
         let n = |k, side| self.scaled(detections, k, side);
         let empty = (tau0 * (mu2 * n(2, -1.0) - mu3 * n(1, 1.0)) / (mu2 - mu3)).max(0.0);
         let squares = mu2 * mu2 - mu3 * mu3;

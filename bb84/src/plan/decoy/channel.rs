@@ -55,7 +55,8 @@ impl Gains {
 }
 
 /// The key a pulse of this `intensity` gives in an endless round, in which decoys cost nothing
-/// and every pulse is in the key basis: Q₁·(1 − h(e₁)) − f·Q·h(E), after Ma, Qi, Zhao and Lo (2005).
+/// and every pulse is in the key basis: Q₁·(1 − h(e₁)) − f·Q·h(E), after Ma, Qi, Zhao and
+/// Lo (2005).
 pub fn asymptotic_rate(link: &Link, intensity: f64, leak_factor: f64) -> f64 {
     let receiver = Receiver::of(link);
     let mix = Mix { intensities: [intensity; 3], probabilities: [1.0, 0.0, 0.0], key_basis: 1.0 };

@@ -76,8 +76,8 @@ impl Decoy {
     pub(super) fn key_bits(&self, report: &mut Report, tag_bits: usize) -> Option<f64> {
         let bound = Bound::new(&self.mix, self.secrecy_error);
         let estimate = bound.estimate(&report.decoy?.1)?;
-        (report.single_photon_bound, report.phase_error) =
-            (Some(estimate.single_bits as u64), Some(estimate.phase_error));
+        report.single_photon_bound = Some(estimate.single_bits as u64);
+        report.phase_error = Some(estimate.phase_error);
         Some(bound.secret_bits(estimate) - (self.leak_budget_bits + tag_bits as u64) as f64)
     }
 }
@@ -99,9 +99,11 @@ pub(super) struct Problem<'a> {
 impl<'a> Problem<'a> {
     /// Measured gains hold only at their own intensities, so with them those stay as they are.
     pub(super) fn new(link: &'a Link, measured: Option<Measured>) -> Self {
-        let (mut laser, confidence) = (link.source.laser.clone(), Confidence::of(&link.protocol));
+        let mut laser = link.source.laser.clone();
+        let confidence = Confidence::of(&link.protocol);
         if let Some(([signal, decoy, _], _)) = measured {
-            (laser.signal_intensity, laser.decoy_intensity) = (Some(signal), Some(decoy));
+            laser.signal_intensity = Some(signal);
+            laser.decoy_intensity = Some(decoy);
         }
         // Afterpulses come in clusters, which spread the counts more than chance alone.
         let afterpulse = link.detector.afterpulse;
@@ -177,10 +179,12 @@ impl<'a> Problem<'a> {
     /// Each count in turn is moved to the unlucky end of its range, and as the counts are
     /// independent, what that costs is added in quadrature.
     fn sure_bits(&self, mix: &Mix, gains: &Gains, pulses: f64) -> Option<f64> {
-        let (bound, mean) =
-            (Bound::new(mix, self.link.protocol.secrecy_error), gains.counts(mix, pulses));
+        let bound = Bound::new(mix, self.link.protocol.secrecy_error);
+        let mean = gains.counts(mix, pulses);
         let secret = |counts: &Counts| Some(bound.secret_bits(bound.estimate(counts)?));
-        let (expected, sigmas, mut variance) = (secret(&mean)?, self.sigmas[0], 0.0);
+        let expected = secret(&mean)?;
+        let sigmas = self.sigmas[0];
+        let mut variance = 0.0;
         let reach = |count: f64| sigmas * count.sqrt() + (sigmas * sigmas - 1.0).max(0.0) / 6.0;
         for k in 0..3 {
             // More decoy clicks mean more single photons; more of the others, or of errors, fewer.

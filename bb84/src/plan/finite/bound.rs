@@ -38,14 +38,15 @@ impl Bound {
         tolerated: u64,
         slack: f64,
     ) -> f64 {
-        let (limit, half) = (2.0 * (self.secrecy_error / 4.0).ln(), raw_bits.div_ceil(2));
+        let limit = 2.0 * (self.secrecy_error / 4.0).ln();
+        let half = raw_bits.div_ceil(2);
         if tolerated >= sample_bits {
             return 0.5;
         }
         let draws = ln_binomial(raw_bits + sample_bits, sample_bits);
         let could_pass = |raw_errors: u64| {
-            let (wrong, right) =
-                (raw_errors + tolerated, raw_bits + sample_bits - raw_errors - tolerated);
+            let wrong = raw_errors + tolerated;
+            let right = raw_bits + sample_bits - raw_errors - tolerated;
             // Where the mean passes, the chance is about a half or more.
             if wrong as f64 * sample_bits as f64 <= tolerated as f64 * (wrong + right) as f64 {
                 return true;

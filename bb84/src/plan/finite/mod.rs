@@ -74,7 +74,8 @@ pub(super) fn highest_error_rate(link: &Link, model: &Model) -> f64 {
 }
 
 pub(super) fn makes_key(link: &Link, model: &Model) -> bool {
-    let (problem, half) = (Problem::new(link, model), MAX_SIFTED_BITS * 49 / 100);
+    let problem = Problem::new(link, model);
+    let half = MAX_SIFTED_BITS * 49 / 100;
     model.p_flip < 0.15
         && problem.key_bits(&problem.terms(half, half, problem.tolerated_errors(half), 0.0)) >= 1.0
 }

@@ -36,8 +36,8 @@ fn the_bound_is_safe_and_tight_by_brute_force() {
             };
             (0..=raw + sample).map(fooled).max().unwrap() as f64 / samples.len() as f64
         };
-        let (bad_errors, allowed) =
-            ((phase_error * f64::from(raw)).round() as u32, (secrecy / 4.0).powi(2));
+        let bad_errors = (phase_error * f64::from(raw)).round() as u32;
+        let allowed = (secrecy / 4.0).powi(2);
         assert!(worst_chance(bad_errors) <= allowed);
         assert!(worst_chance(bad_errors - 1) > allowed);
     }

@@ -176,7 +176,8 @@ impl KeyManager {
             let rounds = entry.rounds.drain(..).map(|round| (&round).into()).collect();
             entry.state = Claim::Failed(Failure { rounds, ..failure.clone() });
         }
-        (self.first_waiting, self.waiting_bits) = (Ticket(self.next_ticket), 0);
+        self.first_waiting = Ticket(self.next_ticket);
+        self.waiting_bits = 0;
     }
 
     /// Wipes unclaimed key that is too old, and returns whether there was any.

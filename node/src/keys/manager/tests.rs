@@ -6,8 +6,12 @@ const NOW: Duration = Duration::ZERO;
 
 fn manager(policy: Policy) -> KeyManager {
     let mut keys = Keys::default();
-    (keys.policy, keys.low_bits, keys.high_bits) = (policy, 100, 1000);
-    (keys.block_bits, keys.capacity_bits, keys.max_age_s) = (300, 2000, 60.0);
+    keys.policy = policy;
+    keys.low_bits = 100;
+    keys.high_bits = 1000;
+    keys.block_bits = 300;
+    keys.capacity_bits = 2000;
+    keys.max_age_s = 60.0;
     KeyManager::new(keys)
 }
 

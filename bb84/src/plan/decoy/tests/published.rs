@@ -5,7 +5,10 @@ use crate::plan::decoy::*;
 
 /// The best rate at 100 km for this many raw bits, on the channel of Lim et al.'s section IV.
 fn lims_rate(raw_bits: f64) -> f64 {
-    let (transmittance, p_dark, afterpulse, misalignment) = (1e-3, 6e-7, 0.04, 0.005);
+    let transmittance = 1e-3;
+    let p_dark = 6e-7;
+    let afterpulse = 0.04;
+    let misalignment = 0.005;
     let laser = Laser { vacuum_intensity: 2e-4, ..Laser::default() };
     let rate = |point: &Point| {
         let mix = mix_at(point, &laser)?;
@@ -46,12 +49,15 @@ fn the_bound_gives_lims_rates() {
 fn the_asymptotic_rate_is_mas() {
     let mut link = Link::default();
     link.source.kind = crate::link::SourceKind::Decoy;
-    (link.source.rate_hz, link.fiber.jitter_ps, link.detector.coverage) =
-        (Some(1e6), Some(100.0), 5.0);
-    (link.fiber.loss_db_per_km, link.fiber.depolarization_hz) = (0.21, 0.0);
+    link.source.rate_hz = Some(1e6);
+    link.fiber.jitter_ps = Some(100.0);
+    link.detector.coverage = 5.0;
+    link.fiber.loss_db_per_km = 0.21;
+    link.fiber.depolarization_hz = 0.0;
     // A background yield of 1.7·10⁻⁶ in a window of 1 ns.
-    (link.detector.efficiency, link.detector.dark_count_hz, link.detector.misalignment) =
-        (0.045, 1700.0, 0.033);
+    link.detector.efficiency = 0.045;
+    link.detector.dark_count_hz = 1700.0;
+    link.detector.misalignment = 0.033;
     // With even bases, half of the pulses are sifted out.
     let rate = |length_km| asymptotic_rate(&link.at_length_km(length_km), 0.48, 1.22) / 2.0;
     for (length_km, reference) in [(0.0, 2.55e-3), (50.0, 2.23e-4), (100.0, 1.72e-5)] {

@@ -9,11 +9,16 @@ use crate::{Link, Pair, Plan, Planner, Seed};
 /// The link of Lim et al.
 fn lim(length_km: f64) -> Link {
     let mut link = Link::with_length_km(length_km);
-    (link.source.kind, link.source.rate_hz) = (SourceKind::Decoy, Some(1e9));
-    (link.fiber.jitter_ps, link.fiber.depolarization_hz) = (Some(100.0), 0.0);
+    link.source.kind = SourceKind::Decoy;
+    link.source.rate_hz = Some(1e9);
+    link.fiber.jitter_ps = Some(100.0);
+    link.fiber.depolarization_hz = 0.0;
     let detector = &mut link.detector;
-    (detector.efficiency, detector.dark_count_hz, detector.dead_time_ns) = (0.1, 2000.0, 0.0);
-    (detector.misalignment, detector.afterpulse) = (0.005, 0.04);
+    detector.efficiency = 0.1;
+    detector.dark_count_hz = 2000.0;
+    detector.dead_time_ns = 0.0;
+    detector.misalignment = 0.005;
+    detector.afterpulse = 0.04;
     link
 }
 
@@ -28,8 +33,9 @@ fn run(link: &Link, plan: &Plan, seed: u64) -> Report {
 fn each_intensity_has_the_gain_and_the_error_rate_of_the_formulas() {
     // The last two have many double clicks, and a dead time of many slots.
     let mut bright = lim(0.0);
-    (bright.detector.efficiency, bright.detector.misalignment, bright.detector.dark_count_hz) =
-        (0.9, 0.02, 1e7);
+    bright.detector.efficiency = 0.9;
+    bright.detector.misalignment = 0.02;
+    bright.detector.dark_count_hz = 1e7;
     let mut slow = lim(5.0);
     slow.detector.dead_time_ns = 20.5;
     for link in [lim(25.0), lim(100.0), bright, slow] {
@@ -38,7 +44,8 @@ fn each_intensity_has_the_gain_and_the_error_rate_of_the_formulas() {
         let gains = Gains::of(&link, &mix);
         for k in 0..3 {
             let sent = |basis: f64| plan.round.pulses as f64 * mix.probabilities[k] * basis * basis;
-            let (key, test) = (sent(mix.key_basis), sent(1.0 - mix.key_basis));
+            let key = sent(mix.key_basis);
+            let test = sent(1.0 - mix.key_basis);
             for (count, mean) in [
                 (counts.raw[k], key * gains.clicks[k]),
                 (counts.sample[k], test * gains.clicks[k]),
@@ -71,8 +78,9 @@ fn what_the_user_fixes_is_kept_and_costs_more_than_the_best() {
     let mut link = lim(50.0);
     let best = Plan::for_bits(&link, 10_000).unwrap();
     let laser = &mut link.source.laser;
-    (laser.decoy_intensity, laser.decoy_probability, laser.key_basis_probability) =
-        (Some(0.1), Some(0.25), Some(0.5));
+    laser.decoy_intensity = Some(0.1);
+    laser.decoy_probability = Some(0.25);
+    laser.key_basis_probability = Some(0.5);
     let fixed = Plan::for_bits(&link, 10_000).unwrap();
     let mix = fixed.round.mix().unwrap();
     assert_eq!([mix.intensities[1], mix.probabilities[1], mix.key_basis], [0.1, 0.25, 0.5]);
@@ -103,8 +111,8 @@ fn adaptive_planning_pays_for_her_where_key_is_still_possible() {
         [(25.0, 0.3, 3..=5), (25.0, 1.0, 3..=5), (60.0, 1.0, 0..=0)]
     {
         let mut link = lim(length_km);
-        (link.eavesdropper.attack, link.eavesdropper.fraction) =
-            (Some(Attack::PhotonNumberSplitting), Some(fraction));
+        link.eavesdropper.attack = Some(Attack::PhotonNumberSplitting);
+        link.eavesdropper.fraction = Some(fraction);
         let mut planner = Planner::new(&link);
         let round = |seed| {
             let report = run(&link, &planner.plan(10_000).unwrap(), seed);

@@ -4,10 +4,11 @@ python3 scripts/validate.py target/release/qkdlab [NAME...]
 """
 
 import math
+import re
 import statistics
 from typing import Any
 
-from labs import check, qkdlab, run_named
+from labs import check, example, qkdlab, run_named
 
 Row = dict[str, Any]
 
@@ -98,12 +99,9 @@ def finite_keys() -> None:
 
 
 def decoy_states() -> None:
-    lim = (
-        "source.kind=decoy source.rate_hz=1e9 fiber.jitter_ps=100 fiber.depolarization_hz=0 "
-        "detector.efficiency=0.1 detector.dark_count_hz=2000 detector.dead_time_ns=0 "
-        "detector.misalignment=0.005 detector.afterpulse=0.04"
-    )
-    settings = " ".join(f"--set {setting}" for setting in lim.split())
+    groups = re.findall(r"^    (\w+): \{ (.*) \}", example("decoy"), re.MULTILINE)
+    pairs = [f"{group}.{pair}" for group, listed in groups for pair in listed.split(", ")]
+    settings = " ".join(f"--set {pair.replace(': ', '=')}" for pair in pairs)
     rounds = sweep(f"--length-km 25,100 --bits 256 --runs 5000 {settings}")
     share = count(rounds, "ok") / len(rounds)
     check(share >= 0.997, f"decoy keys of 256 bits: {share:.2%} of 10,000 rounds succeed")

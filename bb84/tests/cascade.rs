@@ -113,6 +113,19 @@ fn the_leak_bound_holds_and_is_tight() {
     }
 }
 
+/// A finite key's budget sits this far out, where 0.061% of runs should end: 2.4 of 4,000. Ten or
+/// more would be chance once in 5,000 tries.
+#[test]
+fn the_leak_bound_holds_far_out_among_few_errors() {
+    for (reconciliation, bits, error_rate) in [(Efficient, 8000, 0.004), (Original, 3500, 0.001)] {
+        let schedule = Schedule { reconciliation, error_rate, thorough: true };
+        let bound = schedule.leak_bound(bits as u64, 3.235);
+        let leak = |seed| reconcile(bits, schedule, seed, |_| {}).unwrap().leaked_bits as f64;
+        let over = (0..4000).filter(|&seed| leak(seed) > bound).count();
+        assert!(over < 10, "{schedule:?} on {bits}: {over} of 4,000");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 

@@ -23,6 +23,45 @@ pub struct Schedule {
     pub thorough: bool,
 }
 
+/// What a variant leaks, as fitted to its runs.
+struct LeakFit {
+    /// The leak over the Shannon limit.
+    efficiency: f64,
+    /// The fixed cost of a frame, in bits.
+    per_frame: f64,
+    /// How much more an error costs among few.
+    among_few: f64,
+    /// The spread that each error adds, in bits, when their number is given.
+    error_spread: f64,
+    /// The spread that each frame adds, in bits.
+    frame_spread: f64,
+    /// The errors in a frame beyond which they seldom hide from a whole pass.
+    can_hide: f64,
+}
+
+impl LeakFit {
+    fn of(reconciliation: Reconciliation, error_rate: f64) -> Self {
+        match reconciliation {
+            Reconciliation::Original => Self {
+                efficiency: 1.09 + 0.44 * error_rate.sqrt(),
+                per_frame: 13.0,
+                among_few: 8.0,
+                error_spread: 0.8,
+                frame_spread: 9.0,
+                can_hide: 10.0,
+            },
+            Reconciliation::Efficient => Self {
+                efficiency: 1.046 + 0.33 * error_rate,
+                per_frame: 20.0,
+                among_few: 20.0,
+                error_spread: 1.3,
+                frame_spread: 27.0,
+                can_hide: 100.0,
+            },
+        }
+    }
+}
+
 impl Schedule {
     /// The parities that a thorough Cascade exceeds no more often than a Gaussian exceeds
     /// `sigmas`, if the error rate is as expected.
@@ -35,22 +74,22 @@ impl Schedule {
         let rate = self.error_rate.max(0.1 / key_bits as f64);
         let errors = bits * rate;
         let frames = Layout::of(key_bits as usize).frames as f64;
-        // The leak over the Shannon limit, and the fixed cost of a frame; how much more an error
-        // costs among few; and the spread for a given number of errors, by error and by frame.
-        let (efficiency, per_frame, among_few, error_spread, frame_spread) =
-            match self.reconciliation {
-                Reconciliation::Original => (1.09 + 0.44 * rate.sqrt(), 13.0, 8.0, 0.8, 9.0),
-                Reconciliation::Efficient => (1.046 + 0.33 * rate, 20.0, 20.0, 1.3, 27.0),
-            };
-        let per_error = -rate.log2() + 0.1 + f64::min(among_few * frames / errors, 2.3);
-        let variance = errors * (per_error.powi(2) + f64::powi(error_spread, 2))
-            + frames * f64::powi(frame_spread, 2);
+        let fit = LeakFit::of(self.reconciliation, rate);
+        let per_error = -rate.log2() + 0.1 + f64::min(fit.among_few * frames / errors, 2.3);
+        let variance = errors * (per_error.powi(2) + fit.error_spread.powi(2))
+            + frames * fit.frame_spread.powi(2);
         // The number of errors is skewed like a Poisson count.
         let skew = per_error * (sigmas * sigmas - 1.0).max(0.0) / 6.0;
-        efficiency * bits * binary_entropy(rate)
-            + per_frame * frames
+        // A frame with few errors may show even parities all through a pass. The errors that hid
+        // are then sought in more passes at once, which makes a tail beyond two deviations.
+        let in_frame = errors / frames;
+        let found_late = in_frame * (-in_frame / fit.can_hide).exp();
+        let tail = found_late * -rate.log2() * (sigmas * sigmas - 4.0).max(0.0) / 6.0;
+        fit.efficiency * bits * binary_entropy(rate)
+            + fit.per_frame * frames
             + sigmas * variance.sqrt()
             + skew
+            + tail
     }
 
     pub(super) fn reuses_sub_blocks(&self) -> bool {

@@ -90,7 +90,8 @@ function draw(state) {
   if (!chosenLink) return;
   say(cut, chosenLink.state === "cut" ? "Restore" : "Cut");
   say(tap, chosenLink.tapped > 0 ? "Remove eavesdropper" : "Add eavesdropper");
-  say(find("#facts", HTMLElement), describe(chosenLink) + (chosenLink.tapped > 0 ? ` · ${percent(chosenLink.tapped)} tapped` : ""));
+  const tapped = chosenLink.tapped > 0 ? ` · ${percent(chosenLink.tapped)} tapped` : "";
+  say(find("#facts", HTMLElement), describe(chosenLink) + tapped);
   drawCharts(state);
 }
 

@@ -49,8 +49,9 @@ function chart(selector, [start, end], points, { dots = false, threshold = [] })
       svg("text", { x: left - 6, y: y + em / 3, "text-anchor": "end" }, compact(value)),
     ];
   });
+  const [first, last] = [threshold[0], threshold[threshold.length - 1]];
   /** @type {Point[]} */
-  const limit = threshold.length > 0 ? [[start, threshold[0][1]], ...threshold, [end, threshold[threshold.length - 1][1]]] : [];
+  const limit = first ? [[start, first[1]], ...threshold, [end, last[1]]] : [];
   root.replaceChildren(
     ...rules,
     svg("text", { x: left, y: height - 2 }, `${grouped(end - start)} s ago`),

@@ -32,9 +32,17 @@ export function html(tag, className, ...children) {
  */
 export function svg(tag, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  set(element, attributes);
   element.append(...children);
   return element;
+}
+
+/**
+ * @param {Element} element
+ * @param {Record<string, string | number>} attributes
+ */
+export function set(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
 }
 
 /**
@@ -56,7 +64,7 @@ export function compact(value) {
   return value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
 }
 
-/** @param {number} share */
+/** @param {number} share Chance can make an estimated error rate negative; that is shown as zero. */
 export function percent(share) {
-  return `${(100 * share).toFixed(1)}%`;
+  return `${(100 * Math.max(0, share)).toFixed(1)}%`;
 }

@@ -35,7 +35,9 @@ export function routedLinks({ events, nodes, links, time }) {
   }
   /** @param {string[]} names */
   const hop = (names) => JSON.stringify([...names].sort());
-  const hops = new Set([...routes.values()].flatMap((route) => route.slice(1).map((name, index) => hop([route[index], name]))));
+  /** @param {string[]} route */
+  const hopsOf = (route) => route.slice(1).map((name, index) => hop([route[index], name]));
+  const hops = new Set([...routes.values()].flatMap(hopsOf));
   return new Set([...links.keys()].filter((index) => hops.has(hop(links[index].ends.map((end) => nodes[end].name)))));
 }
 
@@ -49,12 +51,14 @@ function words(event) {
       const keys = `${event.count > 1 ? `${event.count} × ` : ""}${grouped(event.bits)} bits`;
       if (event.error) return [`${keys} from ${event.from} to ${event.to} failed: ${event.error.message}`, true];
       const warning = event.compromised ? ", but the key is compromised" : "";
-      return [`${keys} delivered by ${event.route.join(" → ")} in ${event.wall_s.toFixed(2)} s${warning}`, event.compromised];
+      const way = `by ${event.route.join(" → ")} in ${event.wall_s.toFixed(2)} s`;
+      return [`${keys} delivered ${way}${warning}`, event.compromised];
     }
     case "link": {
       const changes = event.settings.length > 0 ? ` (${event.settings.join(", ")})` : "";
       const reason = event.state === "down" ? `: ${event.reason}` : "";
-      const text = event.state === "compromised" ? event.reason : `link ${event.link.join("–")} is ${event.state}${reason}`;
+      const state = `link ${event.link.join("–")} is ${event.state}${reason}`;
+      const text = event.state === "compromised" ? event.reason : state;
       return [`${text}${changes}`, event.state !== "up"];
     }
     case "node":

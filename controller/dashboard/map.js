@@ -1,10 +1,12 @@
 // The map of the network.
 
-import { compact, percent, say, svg } from "./dom.js";
+import { compact, percent, say, set, svg } from "./dom.js";
 import { extent, layout } from "./layout.js";
 
 /** With more links than this, labels would hide the map. The side panel has the chosen link's. */
 const MOST_LABELLED = 24;
+/** Where a name's baseline is, from its node's centre, in font sizes. */
+const [ABOVE, BELOW] = [-0.85, 1.55];
 
 export class NetworkMap {
   /**
@@ -18,7 +20,7 @@ export class NetworkMap {
     this.links = state.links.map((_, index) => {
       const [halo, fiber] = [svg("line", { class: "halo" }), svg("line", { class: "fiber" })];
       const [tap, title] = [svg("path", { class: "tap" }), svg("title", {})];
-      const group = svg("g", { role: "button", "data-link": index }, title, halo, fiber, tap);
+      const group = svg("g", { role: "button", "data-link": index }, title, halo, fiber);
       group.addEventListener("click", () => choose(index));
       group.addEventListener("keydown", (event) => {
         if (event.key === "Enter" || event.key === " ") choose(index);
@@ -37,6 +39,7 @@ export class NetworkMap {
       ...this.links.map((link) => link.group),
       ...this.links.map((link) => link.label),
       ...this.nodes.map((node) => node.group),
+      ...this.links.map((link) => link.tap),
     );
   }
 
@@ -49,12 +52,13 @@ export class NetworkMap {
     const { width, height } = this.root.getBoundingClientRect();
     const size = Math.max(10.5, Math.min(22, Math.sqrt((width * height) / state.nodes.length) / 11));
     const places = this.fit(width, height, size);
+    const isBelow = namesBelow(state.nodes.map((node) => node.name), places, size);
     state.nodes.forEach((node, index) => {
       const { group, circle, name } = this.nodes[index];
       group.setAttribute("class", node.up ? "node" : "node down");
       group.setAttribute("transform", `translate(${places[index]})`);
       circle.setAttribute("r", String(0.5 * size));
-      name.setAttribute("y", String(-0.85 * size));
+      name.setAttribute("y", String((isBelow[index] ? BELOW : ABOVE) * size));
       name.setAttribute("font-size", String(size));
       say(name, node.up ? node.name : `${node.name} (down)`);
     });
@@ -65,12 +69,13 @@ export class NetworkMap {
       const thickness = size * (routed.has(index) ? 0.42 : 0.12 + 0.22 * Math.min(1, stocked));
       set(halo, { x1, y1, x2, y2, "stroke-width": 1.1 * size });
       set(fiber, { x1, y1, x2, y2, "stroke-width": thickness });
-      const [x, y, r] = [x1 + 0.18 * (x2 - x1), y1 + 0.18 * (y2 - y1), 0.65 * size];
+      const [x, y, r] = [x1 + 0.25 * (x2 - x1), y1 + 0.25 * (y2 - y1), 0.55 * size];
       set(tap, { d: link.tapped > 0 ? `M${x - r} ${y}l${r} ${-r}l${r} ${r}l${-r} ${r}z` : "" });
 
       const flags = { chosen: index === chosen, routed: routed.has(index), working: link.working };
       const classes = Object.entries(flags).filter((flag) => flag[1]).map((flag) => flag[0]);
-      set(group, { class: ["link", link.leaks_key && link.state === "up" ? "compromised" : link.state, ...classes].join(" ") });
+      const condition = link.leaks_key && link.state === "up" ? "compromised" : link.state;
+      set(group, { class: ["link", condition, ...classes].join(" ") });
       say(title, `${linkName(state, index)}: ${describe(link)}`);
 
       const isLabelled = state.links.length <= MOST_LABELLED;
@@ -116,9 +121,22 @@ export function describe(link) {
 }
 
 /**
- * @param {Element} element
- * @param {Record<string, string | number>} attributes
+ * Which names go below their node, because above it they would cover another name.
+ * @param {string[]} names
+ * @param {number[][]} places
+ * @param {number} size
  */
-function set(element, attributes) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+function namesBelow(names, places, size) {
+  /** @type {{ x: number, y: number, half: number }[]} */
+  const taken = [];
+  return names.map((name, index) => {
+    const [x, y] = places[index];
+    const half = 0.32 * size * name.length;
+    const beside = taken.filter((other) => Math.abs(other.x - x) < other.half + half);
+    /** @param {number} at */
+    const clashes = (at) => beside.filter((other) => Math.abs(other.y - at) < size).length;
+    const isBelow = clashes(y + BELOW * size) < clashes(y + ABOVE * size);
+    taken.push({ x, y: y + (isBelow ? BELOW : ABOVE) * size, half });
+    return isBelow;
+  });
 }

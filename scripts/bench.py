@@ -115,10 +115,10 @@ def memory() -> None:
         time.sleep(10)
         share = (sum(map(cpu_s, pids)) - before) / 10 / len(pids)
         print(f"idle node: {max(map(resident_mb, pids)):.1f} MB, {share:.2%} of a core")
-    refill = "--set keys.low_bits=500000 --set keys.high_bits=1000000"
+    refill = "--set keys.low_bits=500000 --set keys.high_bits=1000000 --set keys.block_bits=200000"
     with lab(example("pair"), f"--pace fast --set keys.policy=watermark {refill}") as folder:
         pids = [node["pid"] for node in qkdlab("status", folder)["nodes"]]
-        for step in range(1, 6):
+        for step in range(1, 9):
             load(folder, "alice", "bob", 200_000)
             print(f"after {step * 200_000} keys:", *(f"{resident_mb(pid):.1f} MB" for pid in pids))
 

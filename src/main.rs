@@ -52,6 +52,7 @@ struct Reported;
 struct Interrupted;
 
 fn main() -> ExitCode {
+    keep_freed_pages();
     let cli = Cli::parse();
     logging::init(cli.log);
     match cli.command.run() {
@@ -65,6 +66,13 @@ fn main() -> ExitCode {
             ExitCode::from(if error.is::<config::Error>() { 2 } else { 1 })
         }
     }
+}
+
+/// Stops glibc from handing a round's buffers back to the kernel, only to fault them in again for
+/// the next. Once it has freed a mapped block, it keeps up to twice that size: see mallopt(3).
+fn keep_freed_pages() {
+    const BLOCK_BYTES: usize = 16 << 20;
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(BLOCK_BYTES)));
 }
 
 /// Writes a line to standard error. If that is closed, there is nobody left to tell.

@@ -88,7 +88,8 @@ fn what_is_too_deep_or_expands_too_far_is_refused() {
         (format!("nodes: {}", "[".repeat(1_000_000)), "nested more than 16 deep"),
         (format!("nodes: {}", "[']', ".repeat(300_000)), "nested more than 16 deep"),
         ("- ".repeat(500_000), "nested more than 16 deep"),
-        (aliases, "cannot read the YAML"),
+        (aliases, "repeats its aliases"),
+        (format!("nodes: [{}]", "a,".repeat(500_000)), "over 500,000 values"),
         (format!("links: []\nnodes: {:?}", Vec::from_iter(0..10_001)), "there are 10001 nodes"),
     ] {
         let error = parse(&text).unwrap_err().to_string();

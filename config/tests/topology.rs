@@ -75,6 +75,8 @@ fn each_mistake_is_told_with_its_line_and_its_cure() {
         ("bits: 1000", "bits: 1,000", 15, "cuts `000` off", "thousands with `_`"),
         ("dark_count_hz: 50", "dark_count_hz:50", 2, "one word", "space after the colon"),
         ("length_km: 25", "length_km:25", 9, "cannot read the YAML", "space after the colon"),
+        ("length_km: 25", "length_km:\u{a0}25", 9, "cannot read the YAML", "a plain space"),
+        ("defaults:", "```yaml\ndefaults:", 1, "cannot read the YAML", "Markdown"),
         ("fiber:\n      loss_db_per_km", "detector:\n    efficiency", 13, "outside", "`detector:`"),
         ("fiber:\n      loss_db_per_km", "efficiency", 12, "outside", "or `detector: {"),
         ("km: 40", "km: 4\u{1}0", 11, "control character", "delete it"),

@@ -15,6 +15,9 @@ use super::{Item, ItemId, Value};
 const MAX_ITEMS: usize = 500_000;
 /// The most text in those values.
 const MAX_TEXT_BYTES: usize = 16 << 20;
+/// What is wrong with a document beyond those two limits.
+pub(super) const TOO_LARGE: &str =
+    "holds over 500,000 values or 16 MiB, or repeats its aliases too often";
 /// The deepest nesting of lists and mappings.
 pub(super) const MAX_DEPTH: usize = 16;
 
@@ -52,7 +55,7 @@ impl Step<'_> {
         if Some(id) == *fail_at {
             Err(E::custom("here"))
         } else if id.0 >= MAX_ITEMS || text_bytes.get() > MAX_TEXT_BYTES {
-            Err(E::custom(format!("it expands to over {MAX_ITEMS} values or 16 MiB")))
+            Err(E::custom(TOO_LARGE))
         } else if self.depth > MAX_DEPTH {
             Err(E::custom(format!("it is nested more than {MAX_DEPTH} deep")))
         } else {

@@ -20,7 +20,7 @@ pub(super) fn draw(bench: &Bench) -> Result<Figure> {
     let mut rate = Panel::new("Key rate", FRACTION, "Key bits per pulse");
     let mut margin =
         Panel::new("Entropy margin of delivered keys", FRACTION, "Margin (% of raw bits)")
-            .with_y_mark(0.0, "compromised below");
+            .with_y_mark(0.0, "compromised");
     let modes = [
         (Security::Asymptotic, "asymptotic, as in the paper"),
         (Security::FiniteKey, "finite-key, adaptive"),

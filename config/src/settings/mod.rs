@@ -57,7 +57,7 @@ impl Settings {
     pub(crate) fn apply(&mut self, layer: &[Override]) -> Result<(), Error> {
         for setting in SETTINGS {
             if let Some(given) = layer.iter().rfind(|given| given.name() == setting.name) {
-                self.set(setting.name, given.value())?;
+                self.set(setting, given.value())?;
             }
         }
         Ok(())
@@ -85,8 +85,8 @@ impl Settings {
         table::find(name).map(drop)
     }
 
-    fn set(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        let setting = table::find(name)?;
+    fn set(&mut self, setting: &table::Setting, text: &str) -> Result<(), Error> {
+        let name = setting.name;
         match setting.kind {
             Kind::Number(min, max, set) => set(self, parse_number(name, text, min, max)?),
             Kind::Whole(min, max, set) => set(self, parse_whole(name, text, min, max)?),
@@ -97,7 +97,7 @@ impl Settings {
             Kind::Switch(set) => set(self, parse_switch(name, text)?),
             Kind::Choice(choices) => parse_choice(name, text, choices)?(self),
         }
-        self.given.insert(setting.name);
+        self.given.insert(name);
         Ok(())
     }
 

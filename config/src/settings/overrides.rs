@@ -21,7 +21,7 @@ impl Override {
     /// Checks that `value` is allowed for the setting `name`.
     pub fn new(name: &str, value: &str) -> Result<Self, Error> {
         let (name, value) = (name.trim(), value.trim());
-        Settings::default().set(name, value)?;
+        Settings::default().set(table::find(name)?, value)?;
         Ok(Self { name: name.to_owned(), value: value.to_owned() })
     }
 

@@ -37,6 +37,18 @@ fn replace<T: Clone>(turn: usize, other: &T) -> impl FnMut(&mut T) {
     }
 }
 
+/// Each turn of `said`, with a message of every kind that does not belong there.
+fn wrong_kinds<T>(said: &[T]) -> Vec<(usize, &T)> {
+    let mut kinds = Vec::from_iter(said);
+    kinds.dedup_by_key(|message| discriminant(*message));
+    let mut cases = Vec::new();
+    for (turn, right) in said.iter().enumerate() {
+        let wrong = kinds.iter().filter(|kind| discriminant(**kind) != discriminant(right));
+        cases.extend(wrong.map(|&wrong| (turn, wrong)));
+    }
+    cases
+}
+
 #[test]
 fn tags_that_never_agree_end_the_round_without_a_key() {
     let spoil_tag = |message: &mut FromAlice| {
@@ -52,24 +64,16 @@ fn tags_that_never_agree_end_the_round_without_a_key() {
 #[test]
 fn bob_refuses_every_kind_of_message_at_every_turn_that_is_not_its_own() {
     let (said, _) = transcript(1);
-    let mut kinds = said.clone();
-    kinds.dedup_by_key(|message| discriminant(message));
-    for (turn, right) in said.iter().enumerate() {
-        for wrong in kinds.iter().filter(|kind| discriminant(*kind) != discriminant(right)) {
-            assert!(round(1, replace(turn, wrong), |_| {}).is_err(), "{wrong:?} at {turn}");
-        }
+    for (turn, wrong) in wrong_kinds(&said) {
+        assert!(round(1, replace(turn, wrong), |_| {}).is_err(), "{wrong:?} at {turn}");
     }
 }
 
 #[test]
 fn a_reply_of_the_wrong_kind_ends_the_round_in_an_error_at_every_turn() {
     let (_, said) = transcript(1);
-    let mut kinds = said.clone();
-    kinds.dedup_by_key(|message| discriminant(message));
-    for (turn, right) in said.iter().enumerate() {
-        for wrong in kinds.iter().filter(|kind| discriminant(*kind) != discriminant(right)) {
-            assert!(round(1, |_| {}, replace(turn, wrong)).is_err(), "{wrong:?} at {turn}");
-        }
+    for (turn, wrong) in wrong_kinds(&said) {
+        assert!(round(1, |_| {}, replace(turn, wrong)).is_err(), "{wrong:?} at {turn}");
     }
 }
 

@@ -50,6 +50,18 @@ fn an_afterpulse_beats_the_photon_half_the_time_however_small_the_jitter() {
 }
 
 #[test]
+fn an_afterpulse_in_the_same_tick_as_the_photon_is_first_half_the_time() {
+    // This window has 77 ticks. If the photon won every tie there would be 1.3% fewer errors,
+    // which is 13 deviations.
+    let mut link = lossless(50.0);
+    link.detector.coverage = 2.0;
+    link.detector.afterpulse = 0.5;
+    let [measured, predicted] = tallies(&link, 16 * PULSES);
+    let mean = predicted.errors / predicted.sifted * measured.sifted;
+    assert!((measured.errors - mean).abs() < 5.0 * mean.sqrt(), "{measured:?}, not {mean}");
+}
+
+#[test]
 fn without_jitter_a_dead_time_that_ends_on_a_pulse_does_not_hide_it() {
     for (rate_hz, period_ns) in [(1e9, 1.0), (2.5e9, 0.4), (1e7, 100.0)] {
         for periods in 1..=30 {

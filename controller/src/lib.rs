@@ -90,7 +90,7 @@ impl Controller {
         let grpc = proto::server()
             .add_service(ControlServer::new(self.service.clone()))
             .add_service(AdminServer::new(self.service.clone()))
-            .serve_with_incoming(self.listener.incoming("h2"));
+            .serve_with_incoming(self.listener.incoming_grpc());
         tokio::select! {
             served = grpc => served.map_err(io::Error::other),
             served = self.web.serve(self.web_listener) => served,

@@ -104,7 +104,7 @@ impl Node {
             .add_service(classical.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(KeyRelayServer::new(relay).max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(KeysServer::new(OperatorService { node, membership, courier, inbox }))
-            .serve_with_incoming(grpc.incoming("h2"));
+            .serve_with_incoming(grpc.incoming_grpc());
         tokio::select! {
             served = server => served.map_err(io::Error::other),
             Some(Err(cause)) = tasks.join_next() => Err(io::Error::other(cause)),

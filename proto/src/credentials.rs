@@ -5,18 +5,16 @@ use std::sync::Arc;
 
 use config::Error;
 use config::lab::{Lab, Member};
-use tokio_rustls::rustls::crypto::ring;
+use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
-use tokio_rustls::rustls::{RootCertStore, ServerConfig};
+use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
 
-/// One member's certificate and key, and the authority that it trusts, all as PEM.
+/// One member's certificate and key, and the authority that it trusts.
 #[derive(Clone)]
 pub struct Credentials {
-    pub(crate) ca: Vec<u8>,
-    pub(crate) cert: Vec<u8>,
-    pub(crate) key: Vec<u8>,
+    pub(crate) client: Arc<ClientConfig>,
     pub(crate) server: Arc<ServerConfig>,
 }
 
@@ -30,32 +28,38 @@ impl Credentials {
         let ca = read(lab.ca())?;
         let cert = read(lab.cert(member))?;
         let key = read(lab.key(member))?;
-        let server = server_config(&ca, &cert, &key).map_err(|cause| {
+        Self::from_pem(&ca, &cert, &key).map_err(|cause| {
             let home = lab.home(member);
             Error::new(format!("the credentials in {} are not valid: {cause}", home.display()))
                 .help("make the lab again")
-        })?;
-        Ok(Self { ca, cert, key, server: Arc::new(server) })
+        })
+    }
+
+    fn from_pem(ca: &[u8], cert: &[u8], key: &[u8]) -> Result<Self, Box<dyn std::error::Error>> {
+        let mut roots = RootCertStore::empty();
+        roots.add(CertificateDer::from_pem_slice(ca)?)?;
+        let roots = Arc::new(roots);
+        let chain = vec![CertificateDer::from_pem_slice(cert)?];
+        let key = PrivateKeyDer::from_pem_slice(key)?;
+        let provider = provider();
+        let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone());
+        let server = ServerConfig::builder_with_provider(provider.clone())
+            .with_safe_default_protocol_versions()?
+            .with_client_cert_verifier(verifier.build()?)
+            .with_single_cert(chain.clone(), key.clone_key())?;
+        let mut client = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()?
+            .with_root_certificates(roots)
+            .with_client_auth_cert(chain, key)?;
+        client.alpn_protocols = vec![b"h2".into()];
+        Ok(Self { client: Arc::new(client), server: Arc::new(server) })
     }
 }
 
-fn server_config(
-    ca: &[u8],
-    cert: &[u8],
-    key: &[u8],
-) -> Result<ServerConfig, Box<dyn std::error::Error>> {
-    let mut roots = RootCertStore::empty();
-    roots.add(CertificateDer::from_pem_slice(ca)?)?;
-    let cert = CertificateDer::from_pem_slice(cert)?;
-    let key = PrivateKeyDer::from_pem_slice(key)?;
-    #[allow(
-        deprecated,
-        reason = "ring lacks post-quantum key exchange, but builds anywhere in seconds"
-    )]
-    let provider = Arc::new(ring::default_provider());
-    let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
-    Ok(ServerConfig::builder_with_provider(provider)
-        .with_safe_default_protocol_versions()?
-        .with_client_cert_verifier(verifier.build()?)
-        .with_single_cert(vec![cert], key)?)
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds anywhere in seconds"
+)]
+fn provider() -> Arc<CryptoProvider> {
+    Arc::new(ring::default_provider())
 }

@@ -10,6 +10,7 @@ mod link;
 mod listener;
 mod report;
 mod round_fields;
+mod socket;
 mod subject;
 mod transport;
 mod under_way;

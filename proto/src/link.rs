@@ -24,11 +24,30 @@ fn decode(string: Option<pb::BitString>) -> Result<Bits, Violation> {
 impl pb::PhotonBatch {
     /// A batch of `round`.
     pub fn new(round: pb::RoundId, photons: Photons) -> Self {
+        Self::with_ticks(round, photons, |_| None)
+    }
+
+    /// The same for a receiver that takes bursts, in fewer bytes where the times allow.
+    #[doc(hidden)]
+    pub fn compact(round: pb::RoundId, photons: Photons) -> Self {
+        Self::with_ticks(round, photons, EncodedPhotons::ticks_to_short_bytes)
+    }
+
+    fn with_ticks(
+        round: pb::RoundId,
+        photons: Photons,
+        shorten: fn(&[i16]) -> Option<Vec<u8>>,
+    ) -> Self {
         let EncodedPhotons { periods, ticks, states: [bits, bases], last } = photons.encode();
+        let (ticks, short_ticks) = match shorten(&ticks) {
+            Some(short_ticks) => (Vec::new(), short_ticks),
+            None => (EncodedPhotons::ticks_to_bytes(&ticks), Vec::new()),
+        };
         Self {
             round: Some(round),
             periods: periods.into_bytes().into(),
-            ticks: EncodedPhotons::ticks_to_bytes(&ticks).into(),
+            ticks: ticks.into(),
+            short_ticks: short_ticks.into(),
             bits: encode(&bits),
             bases: encode(&bases),
             last,
@@ -40,9 +59,14 @@ impl TryFrom<pb::PhotonBatch> for Photons {
     type Error = Violation;
 
     fn try_from(batch: pb::PhotonBatch) -> Result<Self, Violation> {
+        let ticks = match (&batch.ticks[..], &batch.short_ticks[..]) {
+            ([], short_ticks) => Some(EncodedPhotons::ticks_from_short_bytes(short_ticks)),
+            (ticks, []) => EncodedPhotons::ticks_from_bytes(ticks),
+            _ => None,
+        };
         Self::decode(EncodedPhotons {
             periods: Slots::from_bytes(batch.periods.into())?,
-            ticks: EncodedPhotons::ticks_from_bytes(&batch.ticks).ok_or(INCOMPLETE)?,
+            ticks: ticks.ok_or(INCOMPLETE)?,
             states: [decode(batch.bits)?, decode(batch.bases)?],
             last: batch.last,
         })

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use config::Address;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -14,6 +15,7 @@ use tokio_rustls::rustls::ServerConfig;
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::Credentials;
+use crate::socket::{BULK_BYTES, BulkSocket};
 
 /// How long a client has to prove who it is.
 const HANDSHAKE_DEADLINE: Duration = Duration::from_secs(5);
@@ -22,6 +24,8 @@ const MAX_HANDSHAKES: usize = 256;
 
 /// A connection whose client has shown a certificate of the lab.
 pub type TlsStream = tokio_rustls::server::TlsStream<TcpStream>;
+
+type Accepted<Socket> = io::Result<tokio_rustls::server::TlsStream<Socket>>;
 
 /// Binds `address`. An error names it.
 pub async fn listen(address: &Address) -> io::Result<TcpListener> {
@@ -50,18 +54,33 @@ impl TlsListener {
     }
 
     /// The connections that complete a handshake, offering the ALPN `protocol`.
-    pub fn incoming(mut self, protocol: &str) -> ReceiverStream<io::Result<TlsStream>> {
+    pub fn incoming(self, protocol: &str) -> ReceiverStream<io::Result<TlsStream>> {
+        self.incoming_on(protocol, |socket| socket)
+    }
+
+    /// Those that speak gRPC, made ready for bulk data.
+    #[doc(hidden)]
+    pub fn incoming_grpc(self) -> ReceiverStream<Accepted<BulkSocket>> {
+        self.incoming_on("h2", BulkSocket::new)
+    }
+
+    fn incoming_on<Socket: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
+        mut self,
+        protocol: &str,
+        wrap: fn(TcpStream) -> Socket,
+    ) -> ReceiverStream<Accepted<Socket>> {
         self.config.alpn_protocols = vec![protocol.into()];
         let (ready, incoming) = mpsc::channel(MAX_HANDSHAKES);
-        tokio::spawn(accept(self.listener, Arc::new(self.config).into(), ready));
+        tokio::spawn(accept(self.listener, Arc::new(self.config).into(), wrap, ready));
         ReceiverStream::new(incoming)
     }
 }
 
-async fn accept(
+async fn accept<Socket: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     listener: TcpListener,
     tls: TlsAcceptor,
-    ready: mpsc::Sender<io::Result<TlsStream>>,
+    wrap: fn(TcpStream) -> Socket,
+    ready: mpsc::Sender<Accepted<Socket>>,
 ) {
     let mut handshakes = VecDeque::<JoinHandle<()>>::new();
     loop {
@@ -77,7 +96,7 @@ async fn accept(
         }
         match accepted {
             Ok((socket, _)) => {
-                handshakes.push_back(tokio::spawn(shake(socket, tls.clone(), ready.clone())));
+                handshakes.push_back(tokio::spawn(shake(socket, tls.clone(), wrap, ready.clone())));
             }
             Err(cause) => {
                 // Most likely there are no file descriptors left, so do not spin.
@@ -88,10 +107,16 @@ async fn accept(
     }
 }
 
-async fn shake(socket: TcpStream, tls: TlsAcceptor, ready: mpsc::Sender<io::Result<TlsStream>>) {
+async fn shake<Socket: AsyncRead + AsyncWrite + Unpin>(
+    socket: TcpStream,
+    tls: TlsAcceptor,
+    wrap: fn(TcpStream) -> Socket,
+    ready: mpsc::Sender<Accepted<Socket>>,
+) {
     let handshake = async {
         socket.set_nodelay(true)?;
-        tokio::time::timeout(HANDSHAKE_DEADLINE, tls.accept(socket)).await?
+        let accepting = tls.accept_with(wrap(socket), |tls| tls.set_buffer_limit(Some(BULK_BYTES)));
+        tokio::time::timeout(HANDSHAKE_DEADLINE, accepting).await?
     };
     match handshake.await {
         Ok(stream) => drop(ready.send(Ok(stream)).await),

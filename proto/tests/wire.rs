@@ -32,12 +32,15 @@ fn round(link: &Link, mut wire: Wire) -> Option<(u64, usize)> {
     let seed = Seed::from_number(1);
     let mut alice = Alice::new(link, &plan.round, &seed.derive("alice", 0));
     let mut bob = Bob::new(link, &seed.derive("bob", 0));
+    let mut batches = usize::from(link.protocol.security.is_some());
     loop {
         let mut reply = None;
         while let Some(outgoing) = alice.next_outgoing() {
             let answer = match outgoing {
                 Outgoing::Quantum(photons) => {
-                    bob.detect(wire.carry(pb::PhotonBatch::new(Default::default(), photons))?)
+                    let encode = [pb::PhotonBatch::new, pb::PhotonBatch::compact][batches % 2];
+                    batches += 1;
+                    bob.detect(wire.carry(encode(Default::default(), photons))?)
                 }
                 Outgoing::Classical(message) => {
                     bob.receive(wire.carry(pb::AliceMessage::from(message))?)

@@ -100,7 +100,7 @@ impl Bank {
     /// Takes the next dark count or afterpulse with its detector, if it comes before `time`.
     #[inline]
     pub(super) fn noise_before(&mut self, time: Time) -> Option<(Time, usize)> {
-        let noise = Some(self.next_noise).filter(|&noise| noise < time)?;
+        let noise = Some(self.next_noise).filter(|&noise| noise.is_ahead_of(time))?;
         let detector = match self.darks.iter().position(|&dark| dark == noise) {
             Some(detector) => {
                 self.draw_dark_count(detector);
@@ -209,7 +209,7 @@ impl Bank {
             let clicks = gate.is_in_window(time) & (time >= *ready);
             let has_sequel =
                 (count as u64 == harmless) | (self.afterpulses[detector] != Time::NEVER);
-            if (time > next_noise) | (time.periods() == last_slot) | (clicks & has_sequel) {
+            if (time >= next_noise) | (time.periods() == last_slot) | (clicks & has_sequel) {
                 return (photon, count);
             }
             *ready = select_unpredictable(clicks, gate.recovered_from(time), *ready);

@@ -27,7 +27,18 @@ impl EncodedPhotons {
         ticks.iter().copied().map(i16::to_le_bytes).collect::<Vec<_>>().into_flattened()
     }
 
-    /// The reverse, or `None` if a byte is left over.
+    /// One byte for each of `ticks`, if that can hold them all.
+    pub fn ticks_to_short_bytes(ticks: &[i16]) -> Option<Vec<u8>> {
+        let all_fit = ticks.iter().fold(0, |all, tick| all | tick.wrapping_add(128)) >> 8 == 0;
+        all_fit.then(|| ticks.iter().map(|&tick| tick as u8).collect())
+    }
+
+    /// The reverse of that.
+    pub fn ticks_from_short_bytes(bytes: &[u8]) -> Vec<i16> {
+        bytes.iter().map(|&byte| i16::from(byte as i8)).collect()
+    }
+
+    /// The reverse of [`Self::ticks_to_bytes`], or `None` if a byte is left over.
     pub fn ticks_from_bytes(bytes: &[u8]) -> Option<Vec<i16>> {
         let (pairs, []) = bytes.as_chunks() else { return None };
         Some(pairs.iter().copied().map(i16::from_le_bytes).collect())
@@ -72,6 +83,13 @@ impl Time {
     #[inline(always)]
     pub(super) fn start_of(slot: u64) -> Self {
         Self::new(slot, i16::MIN)
+    }
+
+    /// Whether noise at this time comes before a `photon`. Within one tick either is as likely to
+    /// be first, so noise is in every other window.
+    #[inline(always)]
+    pub(super) fn is_ahead_of(self, photon: Self) -> bool {
+        self < photon || (self == photon && self.periods().is_multiple_of(2))
     }
 
     #[inline(always)]

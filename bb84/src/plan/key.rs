@@ -105,7 +105,8 @@ impl Plan {
         bits: u64,
         most_pulses: u64,
     ) -> Result<Self, PlanError> {
-        let mut rounds = 1;
+        // No round gives more key than it has sifted bits.
+        let mut rounds = bits.div_ceil(link.protocol.round_bits);
         loop {
             let plan = Self { rounds, round: sizer.round_for(bits.div_ceil(rounds))? };
             if plan.pulses() > most_pulses {

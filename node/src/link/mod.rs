@@ -2,6 +2,8 @@
 //!
 //! The end that sends photons leads. It opens the session, plans the rounds and chooses the pads.
 
+mod channels;
+mod chatter;
 mod end;
 mod handshake;
 mod receiving;

@@ -11,7 +11,8 @@ use tokio::sync::{Semaphore, mpsc};
 use tonic::Status;
 use tracing::Instrument;
 
-use super::round::{self, BobsChannel, PHOTON_QUEUE};
+use super::channels::BobsChannel;
+use super::round::{self, PHOTON_QUEUE};
 use super::session::{Session, SessionSlot};
 use super::wire::{Wire, refusal};
 use crate::logic::{Follower, Outage};

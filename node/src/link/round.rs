@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bb84::protocol::{Alice, Bob, Burst, FromBob, Outgoing, Report};
-use bb84::{Bits, Plan, Seed, Violation};
+use bb84::{Bits, Plan, Seed};
 use proto::pb::classical_channel_client::ClassicalChannelClient;
 use proto::pb::failure::Kind;
 use proto::pb::quantum_channel_client::QuantumChannelClient;
-use proto::pb::{AliceMessage, BobMessage, Failure, PhotonBatch, RoundId, alice_message};
+use proto::pb::{AliceMessage, Failure, PhotonBatch, RoundId, alice_message};
 use proto::{Duplex, MAX_MESSAGE_BYTES};
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
@@ -17,16 +17,13 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tracing::Span;
 
+use super::channels::{AlicesChannel, BobsChannel, gone, in_turn, violation};
+use super::chatter;
 use super::wire::{Wire, refusal};
 use crate::logic::{FinishedRound, RoundOrder};
 
 /// How many batches of photons may wait, at either end.
 pub(super) const PHOTON_QUEUE: usize = 4;
-/// How long the peer may compute before its next message, on a busy machine.
-const TURN_DEADLINE: Duration = Duration::from_secs(120);
-
-pub(super) type BobsChannel = Duplex<Result<BobMessage, Status>, AliceMessage>;
-type AlicesChannel = Duplex<AliceMessage, BobMessage>;
 
 /// How a round gets its turns on the fiber, and reports on them.
 pub(super) struct Turns {
@@ -93,14 +90,14 @@ pub(super) async fn send(
 pub(super) async fn receive(
     wire: Arc<Wire>,
     seed: Seed,
-    mut classical: BobsChannel,
+    classical: BobsChannel,
     mut photons: mpsc::Receiver<PhotonBatch>,
     stop: CancellationToken,
     deposit: impl FnOnce(Bits) -> Result<(), Failure> + Send + 'static,
 ) {
     let bob = Bob::new(&wire.physical().link, &seed);
     let round = Driver::spawn(wire, stop, move |driver| {
-        let key = driver.bob(bob, &mut classical, &mut photons);
+        let (mut classical, key) = driver.bob(bob, classical, &mut photons)?;
         let result = key.and_then(|key| deposit(key).map_err(refusal));
         if let Err(status) = &result {
             tracing::info!(cause = proto::describe(status), "broke off");
@@ -142,12 +139,13 @@ impl Driver {
         mut turns: Option<Turns>,
     ) -> Result<(Report, Bits), Status> {
         let mut is_on_fiber = false;
+        let encode = if turns.is_some() { PhotonBatch::compact } else { PhotonBatch::new };
         loop {
             while let Some(outgoing) = alice.next_outgoing() {
                 let sent = match outgoing {
                     Outgoing::Classical(message) => self.wait(classical.send(message.into())),
                     Outgoing::Quantum(photons) => {
-                        let batch = PhotonBatch::new(id, photons);
+                        let batch = encode(id, photons);
                         self.wait(async { quantum.send(batch).await.map_err(|_| gone()) })
                     }
                 };
@@ -170,7 +168,13 @@ impl Driver {
                 }
                 continue;
             }
-            let reply = self.wait(classical.wait())?.try_into().map_err(violation)?;
+            let mut reply = self.wait(classical.wait())?.try_into().map_err(violation)?;
+            if chatter::is_small(&reply) {
+                (alice, classical, reply) = self.on_async_thread(async move {
+                    let reply = chatter::answer(&mut alice, &mut classical, reply).await;
+                    reply.map(|reply| (alice, classical, reply))
+                })??;
+            }
             if let Some(finished) = alice.receive(reply).map_err(violation)? {
                 self.runtime.spawn(classical.close());
                 return Ok(finished);
@@ -178,37 +182,67 @@ impl Driver {
         }
     }
 
-    /// Runs up to Bob's last reply, which is held back until his key is stored.
+    /// Runs up to Bob's last reply, which is held back until his key is stored. It gives the
+    /// channel back with his key or his failure, unless the round has been stopped.
     fn bob(
         &self,
         mut bob: Bob,
-        classical: &mut BobsChannel,
+        mut classical: BobsChannel,
         photons: &mut mpsc::Receiver<PhotonBatch>,
-    ) -> Result<Bits, Status> {
+    ) -> Result<(BobsChannel, Result<Bits, Status>), Status> {
         loop {
-            let reply = if bob.is_detecting() {
-                let batch = self.wait(async { photons.recv().await.ok_or_else(gone) })?;
-                batch.try_into().and_then(|photons| bob.detect(photons))
-            } else if bob.is_between_bursts() {
-                let message = self.wait_patiently(classical.wait())?;
-                bob.set_link(&self.wire.physical().link);
-                message.try_into().and_then(|message| bob.receive(message))
-            } else {
-                self.wait(classical.wait())?.try_into().and_then(|message| bob.receive(message))
+            let mut reply = self.bobs_reply(&mut bob, &mut classical, photons);
+            if let Ok(Some(questions)) = &reply
+                && chatter::is_small(questions)
+            {
+                let questions = reply?;
+                (bob, classical, reply) = self.on_async_thread(async move {
+                    let reply = chatter::ask(&mut bob, &mut classical, questions).await;
+                    (bob, classical, reply)
+                })?;
+            }
+            let sent = match reply {
+                Ok(Some(FromBob::Finished)) => return Ok((classical, Ok(bob.into_key()))),
+                Ok(Some(reply)) => self.wait(classical.send(Ok(reply.into()))),
+                other => other.map(drop),
             };
-            match reply.map_err(violation)? {
-                Some(FromBob::Finished) => return Ok(bob.into_key()),
-                Some(reply) => self.wait(classical.send(Ok(reply.into())))?,
-                None => {}
+            if let Err(cause) = sent {
+                return Ok((classical, Err(cause)));
             }
         }
     }
 
+    /// Gives Bob the next photons or message, whichever he expects.
+    fn bobs_reply(
+        &self,
+        bob: &mut Bob,
+        classical: &mut BobsChannel,
+        photons: &mut mpsc::Receiver<PhotonBatch>,
+    ) -> Result<Option<FromBob>, Status> {
+        let reply = if bob.is_detecting() {
+            let batch = self.wait(async { photons.recv().await.ok_or_else(gone) })?;
+            batch.try_into().and_then(|photons| bob.detect(photons))
+        } else if bob.is_between_bursts() {
+            let message = self.wait_patiently(classical.wait())?;
+            bob.set_link(&self.wire.physical().link);
+            message.try_into().and_then(|message| bob.receive(message))
+        } else {
+            self.wait(classical.wait())?.try_into().and_then(|message| bob.receive(message))
+        };
+        reply.map_err(violation)
+    }
+
     fn wait<T>(&self, step: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
-        let late = |_| Status::deadline_exceeded("the peer did not take its turn");
-        self.wait_patiently(async {
-            tokio::time::timeout(TURN_DEADLINE, step).await.map_err(late)?
-        })
+        self.wait_patiently(in_turn(step))
+    }
+
+    /// Waits while the runtime's own thread does `work`.
+    fn on_async_thread<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+    ) -> Result<T, Status> {
+        let task = self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(work));
+        self.wait_patiently(async { task.await.ok().flatten().ok_or_else(gone) })
     }
 
     /// For a turn on the fiber, which other rounds may hold for as long as the session lasts.
@@ -222,12 +256,4 @@ impl Driver {
 
 fn id_of(order: &RoundOrder) -> RoundId {
     RoundId { session: order.session, number: order.number }
-}
-
-fn violation(violation: Violation) -> Status {
-    Status::invalid_argument(violation.to_string())
-}
-
-fn gone() -> Status {
-    Status::unavailable("the link went down")
 }

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use bb84::{Approximation, Link, Plan};
-use config::{LinkView, Router, Settings, Topology};
+use bb84::{Approximation, Plan};
+use config::{LinkState, Override, Router, Settings, Topology};
 
 /// The most warnings of one kind. Each parses the whole file again to find its line.
 const MOST_OF_A_KIND: usize = 20;
@@ -23,18 +23,34 @@ pub(crate) fn of_settings(topology: &Topology) -> Vec<String> {
     Settings::warnings(topology.links.iter().map(|link| &link.settings))
 }
 
+/// Those of the `latest` changes to a running link that do nothing, given `all` that are in force.
+pub(crate) fn of_change(
+    topology: &Topology,
+    link: usize,
+    all: &[String],
+    latest: &[Override],
+) -> Vec<String> {
+    let all: Vec<_> = all.iter().flat_map(|text| text.parse()).collect();
+    let mut warnings = Settings::unused(topology.links[link].settings.changed(&all).iter());
+    warnings.retain(|warning| {
+        latest.iter().any(|change| warning.split(' ').next() == Some(change.name()))
+    });
+    warnings
+}
+
 /// Where the formulas are not exact for `link`, which is called `name`.
-pub(crate) fn of_formulas(name: &str, link: &Link) -> Vec<String> {
+pub(crate) fn of_formulas(name: &str, link: &Settings) -> Vec<String> {
     let warning = |gap: &Approximation| {
         format!("the formulas are not exact for {name}\n  {gap}\n  help: {}", gap.help())
     };
-    Approximation::of(link).iter().map(warning).collect()
+    let gaps = if link.has_fixed_rate() { Vec::new() } else { Approximation::of(&link.link) };
+    gaps.iter().map(warning).collect()
 }
 
 /// The warnings of [`of_formulas`] for these links of a topology.
 pub(crate) fn of_links(topology: &Topology, links: impl Iterator<Item = usize>) -> Vec<String> {
     let warnings = |link: usize| {
-        of_formulas(&format!("link {}", topology.label(link)), &topology.links[link].settings.link)
+        of_formulas(&format!("link {}", topology.label(link)), &topology.links[link].settings)
     };
     links.flat_map(warnings).take(MOST_OF_A_KIND).collect()
 }
@@ -42,7 +58,8 @@ pub(crate) fn of_links(topology: &Topology, links: impl Iterator<Item = usize>) 
 /// Settings that do nothing, links that can make no key, and nodes that no link reaches.
 pub(crate) fn of_network(topology: &Topology) -> Vec<String> {
     let barren = topology.links.iter().enumerate().filter_map(|(index, link)| {
-        let cause = Plan::for_bits(&link.settings.link, 1).err()?;
+        let cause = Plan::for_bits(&link.settings.link, 1).err();
+        let cause = cause.filter(|_| !link.settings.has_fixed_rate())?;
         Some(topology.explain(index, &cause).to_string())
     });
     let linked: HashSet<_> = topology.links.iter().flat_map(|link| link.ends).collect();
@@ -58,8 +75,9 @@ pub(crate) fn of_file(topology: &Arc<Topology>) -> Vec<String> {
     let router = Router::new(topology.clone());
     let mut warnings = of_network(topology);
     warnings.extend(of_links(topology, 0..topology.links.len()));
-    for request in topology.requests.iter().take(MOST_OF_A_KIND) {
-        let found = router.quickest([request.from, request.to], request.bits, |_| LinkView::EMPTY);
+    let streams = topology.workload.iter().flat_map(|workload| workload.streams());
+    for request in topology.requests.iter().copied().chain(streams).take(MOST_OF_A_KIND) {
+        let found = router.find(request.demand(), |_| LinkState::EMPTY);
         let warning = found.err().map(|cause| cause.to_string());
         warnings.extend(warning.filter(|warning| !warnings.contains(warning)));
     }

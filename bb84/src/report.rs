@@ -62,6 +62,9 @@ pub struct Report {
     pub planned_sifted_bits: u64,
     /// What the plan expected `qber` to be.
     pub planned_qber: f64,
+    /// Whether the key was only handed out at a rate. Then nothing was counted, and no ε is claimed.
+    #[doc(hidden)]
+    pub is_rated: bool,
 }
 
 impl Report {

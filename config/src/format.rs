@@ -6,12 +6,15 @@
 use bb84::plan::MAX_KEY_BITS;
 
 use crate::{Etsi, Request};
-use Shape::{Address, Changes, Ends, List, Mapping, Name, Nodes, Number, Whole, Word};
+use Shape::{Address, Changes, Ends, Link, List, Mapping, Name, Nodes, Number, Point, Whole, Word};
 
 /// The one version of the format.
 pub(crate) const VERSION: u64 = 1;
 /// A top-level key that starts like this is a place for anchors, as in Docker Compose.
 pub(crate) const ANCHOR_PREFIX: &str = "x-";
+
+/// Enough for a map of the Earth in millimetres.
+pub(crate) const MAX_COORDINATE: f64 = 1e12;
 
 /// A mapping with known keys.
 pub(crate) struct Section {
@@ -36,6 +39,10 @@ pub(crate) enum Shape {
     Address,
     /// The names of a link's two ends.
     Ends,
+    /// Those, or the link's own name.
+    Link,
+    /// Two coordinates.
+    Point,
     Whole(u64, u64),
     Number(f64, f64),
     Word(&'static [&'static str]),
@@ -52,6 +59,8 @@ const PORT: Shape = Whole(1, u16::MAX as u64);
 const FROM: Key = required("from", Name, "The node that asks");
 const TO: Key = required("to", Name, "The node that gets the same key");
 const BITS: Key = required("bits", Whole(1, MAX_KEY_BITS), "The length of each key");
+const PATHS: Key =
+    key("paths", Whole(1, Request::MAX_PATHS as u64), "The disjoint routes that share each key");
 
 #[rustfmt::skip] // Here and below, a row for each key reads as the table that it is.
 pub(crate) const TOPOLOGY: Section = section("the topology", &[
@@ -86,17 +95,21 @@ pub(crate) const NODE: Section = section("a node", &[
     key("address", Address, "Where its peers reach it; a free loopback port by default"),
     key("etsi_port", PORT, "Where applications reach it; a free port by default"),
     key("saes", List(&Name), "The applications served here; the node's name by default"),
+    key("position", Point, "Its place on the dashboard's map: east, and then north"),
 ]);
 
 pub(crate) const LINK: Section = Section {
     what: "a link",
-    keys: &[required("endpoints", Ends, "The node that sends photons, and the one that detects")],
+    keys: &[
+        required("endpoints", Ends, "The node that sends photons, and the one that detects"),
+        key("name", Name, "What commands and faults may call it"),
+    ],
     has_settings: true,
 };
 
 #[rustfmt::skip]
 pub(crate) const REQUEST: Section = section("a request", &[
-    FROM, TO, BITS,
+    FROM, TO, BITS, PATHS,
     key("count", Whole(1, Request::MAX_COUNT), "How many keys"),
 ]);
 
@@ -110,8 +123,10 @@ pub(crate) const WORKLOAD: Section = section("the workload", &[
 
 #[rustfmt::skip]
 pub(crate) const TRAFFIC: Section = section("a stream of traffic", &[
-    FROM, TO, BITS,
-    required("rate_hz", Number(1e-6, 1e6), "The mean number of keys a second"),
+    FROM, TO, BITS, PATHS,
+    required("rate_hz", Number(0.0, 1e6), "The mean number of keys a second"),
+    key("start_s", Number(0.0, WEEK_S), "When it starts; with the workload by default"),
+    key("stop_s", Number(0.0, WEEK_S), "When it stops; with the workload by default"),
     key("arrivals", Word(&["poisson", "steady", "bursty"]), "How they are spread over time"),
     key("burst", Whole(1, 1000), "The keys in each burst of bursty traffic"),
 ]);
@@ -119,11 +134,11 @@ pub(crate) const TRAFFIC: Section = section("a stream of traffic", &[
 #[rustfmt::skip]
 pub(crate) const FAULT: Section = section("a fault", &[
     required("at_s", Number(0.0, WEEK_S), "When it happens"),
-    key("cut", Ends, "The link to cut"),
-    key("restore", Ends, "The link to mend"),
+    key("cut", Link, "The link to cut"),
+    key("restore", Link, "The link to mend"),
     key("crash", Name, "The node to kill"),
     key("start", Name, "The node to start again"),
-    key("link", Ends, "The link that `set` changes"),
+    key("link", Link, "The link that `set` changes"),
     key("set", Changes, "Its new physical settings"),
 ]);
 

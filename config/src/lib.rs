@@ -1,9 +1,11 @@
 //! What every qkdlab process reads: the topology file, and the lab folder around it.
 
 mod address;
+mod demand;
 mod error;
 mod format;
 pub mod lab;
+mod link_index;
 mod load;
 mod name;
 mod request;
@@ -21,7 +23,7 @@ pub use error::Error;
 pub use name::slug;
 pub use request::Request;
 #[doc(hidden)]
-pub use route::LinkState;
+pub use route::{LinkState, Supply};
 pub use route::{LinkView, NoRoute, Route, Router};
 pub use schema::schema;
 pub use settings::{Keys, Override, Policy, Settings};
@@ -30,4 +32,4 @@ pub use value::{parse_number, parse_whole};
 pub use workload::{Fault, Workload};
 pub use yaml::to_yaml;
 #[doc(hidden)]
-pub use {error::excerpt, text::read_table, value::parse_choice};
+pub use {demand::Demand, error::excerpt, text::read_table, value::parse_choice};

@@ -43,12 +43,17 @@ impl Names {
         Err(Error::new(problem).help("remove or rename one of them"))
     }
 
+    /// In the order of adding.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &str> {
+        self.list.iter().map(String::as_str)
+    }
+
     /// The place of `name` in the order of adding.
     pub(crate) fn find(&self, name: &str) -> Result<usize, Error> {
         let found = self.by_folded.get(&folded(name)).copied();
         found
             .filter(|&index| is_same(name, &self.list[index]))
-            .ok_or_else(|| Error::unknown(self.kind, name, self.list.iter().map(String::as_str)))
+            .ok_or_else(|| Error::unknown(self.kind, name, self.iter()))
     }
 }
 

@@ -1,6 +1,7 @@
 //! A request for keys, as a file or a command makes it.
 
 use crate::Error;
+use crate::demand::Demand;
 
 /// Keys to ask for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,11 +15,30 @@ pub struct Request {
     pub bits: u64,
     /// How many keys.
     pub count: u64,
+    /// Each key is the XOR of this many shares, which take routes with no relay in common.
+    pub paths: usize,
 }
 
 impl Request {
     /// The most keys in one request, and in all the requests of a file.
     pub const MAX_COUNT: u64 = 100_000;
+    /// The most routes that a key is split over.
+    pub const MAX_PATHS: usize = 16;
+
+    /// The same, with each key split over `paths` routes.
+    pub fn over_paths(self, paths: usize) -> Result<Self, Error> {
+        if (1..=Self::MAX_PATHS).contains(&paths) {
+            return Ok(Self { paths, ..self });
+        }
+        Err(Error::new(format!("a key cannot be split over {paths} routes"))
+            .help(format!("use from 1 to {}", Self::MAX_PATHS)))
+    }
+
+    /// What the routes of one of its keys must give.
+    #[doc(hidden)]
+    pub fn demand(&self) -> Demand {
+        Demand { ends: [self.from, self.to], bits: self.bits, paths: self.paths }
+    }
 
     /// Fails if both ends are one node, the one called `to_name`.
     pub(crate) fn new(
@@ -31,6 +51,6 @@ impl Request {
             let error = Error::new(format!("a request goes from {to_name} to itself"));
             return Err(error.help("name two different nodes"));
         }
-        Ok(Self { from, to, bits, count })
+        Ok(Self { from, to, bits, count, paths: 1 })
     }
 }

@@ -39,9 +39,9 @@ fn shape(of: Shape) -> Value {
     match of {
         Shape::Name => json!({ "type": ["string", "number", "boolean"] }),
         Shape::Address => json!({ "type": "string" }),
-        Shape::Ends => {
-            json!({ "type": "array", "items": shape(Shape::Name), "minItems": 2, "maxItems": 2 })
-        }
+        Shape::Ends => pair(shape(Shape::Name)),
+        Shape::Link => json!({ "anyOf": [shape(Shape::Ends), shape(Shape::Name)] }),
+        Shape::Point => pair(number(-format::MAX_COORDINATE, format::MAX_COORDINATE)),
         Shape::Whole(min, max) => whole(min, max),
         Shape::Number(min, max) => number(min, max),
         Shape::Word(words) => json!({ "enum": words }),
@@ -66,12 +66,19 @@ fn setting(setting: &Setting) -> Value {
         Kind::NumberOr(word, min, max, _) => {
             json!({ "anyOf": [{ "const": word }, number(min, max)] })
         }
+        Kind::KeyRate(min, max) => {
+            json!({ "anyOf": [{ "enum": ["none", "planned"] }, number(min, max)] })
+        }
         Kind::Switch(_) => json!({ "enum": [true, false, "yes", "no"] }),
         Kind::Choice(choices) => {
             json!({ "enum": Vec::from_iter(choices.iter().map(|choice| choice.0)) })
         }
     };
     described(values, setting.about)
+}
+
+fn pair(item: Value) -> Value {
+    json!({ "type": "array", "items": item, "minItems": 2, "maxItems": 2 })
 }
 
 fn described(mut schema: Value, about: &str) -> Value {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use bb84::PlanError;
 use sha2::{Digest, Sha256};
 
+use crate::link_index::LinkIndex;
 use crate::name::Names;
 use crate::yaml::{Document, ItemId};
 use crate::{Address, Error, Override, Request, Settings, Workload};
@@ -29,6 +30,7 @@ pub struct Topology {
     /// The traffic that `run` plays instead.
     pub workload: Option<Workload>,
     pub(crate) node_names: Names,
+    pub(crate) link_index: LinkIndex,
     pub(crate) sae_nodes: HashMap<String, usize>,
     pub(crate) overrides: Vec<Override>,
     pub(crate) document: Document,
@@ -73,6 +75,8 @@ pub struct Node {
     pub etsi_port: Option<u16>,
     /// The applications that it serves.
     pub saes: Vec<String>,
+    /// Where it is on a map, east and then north, in any unit.
+    pub position: Option<[f64; 2]>,
 }
 
 /// A fiber between two nodes.
@@ -80,6 +84,8 @@ pub struct Node {
 pub struct Link {
     /// The node that sends photons, and the one that detects them.
     pub ends: [usize; 2],
+    /// Its name. One of several between the same nodes always has one: by default, its number.
+    pub name: Option<String>,
     /// Its settings.
     pub settings: Settings,
     /// Where its length is written.
@@ -99,10 +105,10 @@ impl Topology {
         self.sae_nodes.get(name).copied()
     }
 
-    /// The index of the link between two named nodes, in either order.
+    /// The index of the link between two named nodes, in either order. Fails if there are several.
     pub fn link_between(&self, a: &str, b: &str) -> Result<usize, Error> {
         let ends = [self.node(a)?, self.node(b)?];
-        self.links.iter().position(|link| link.peer_of(ends[0]) == Some(ends[1])).ok_or_else(|| {
+        self.link_index.only(ends)?.ok_or_else(|| {
             let peers = self.links.iter().filter_map(|link| link.peer_of(ends[0]));
             let peers: Vec<_> = peers.map(|peer| self.nodes[peer].name.as_str()).collect();
             Error::new(format!("there is no link between {a} and {b}"))
@@ -110,14 +116,36 @@ impl Topology {
         })
     }
 
+    /// The index of the link called `name`.
+    pub fn link(&self, name: &str) -> Result<usize, Error> {
+        self.link_index.called(name)
+    }
+
+    /// Every link between two nodes, in the order of the file.
+    #[doc(hidden)]
+    pub fn links_joining(&self, ends: [usize; 2]) -> &[usize] {
+        self.link_index.joining(ends)
+    }
+
+    /// The nodes that these links lead through, `from` included, if each starts where the last ends.
+    #[doc(hidden)]
+    pub fn nodes_along(&self, from: usize, links: &[usize]) -> Option<Vec<usize>> {
+        let mut nodes = vec![from];
+        for &link in links {
+            nodes.push(self.links.get(link)?.peer_of(*nodes.last()?)?);
+        }
+        Some(nodes)
+    }
+
     /// The names of a link's ends, the sender first.
     pub fn endpoints(&self, link: usize) -> [&str; 2] {
         self.links[link].ends.map(|node| self.nodes[node].name.as_str())
     }
 
-    /// A link's name in messages, such as `alice–bob`.
+    /// A link's name in messages, such as `alice–bob`, or with a name of its own `spare (alice–bob)`.
     pub fn label(&self, link: usize) -> String {
-        self.endpoints(link).join("–")
+        let ends = self.endpoints(link).join("–");
+        self.links[link].name.as_ref().map(|name| format!("{name} ({ends})")).unwrap_or(ends)
     }
 
     /// A request between two named nodes.

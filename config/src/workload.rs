@@ -4,7 +4,7 @@ use bb84::Seed;
 use rand::RngExt;
 use rand_distr::Exp1;
 
-use crate::{Override, Request};
+use crate::{Error, Override, Request};
 
 /// What happens to a network over some time.
 #[derive(Debug, Clone, PartialEq)]
@@ -25,11 +25,27 @@ impl Workload {
         let mut requests = Vec::new();
         for (stream, index) in self.traffic.iter().zip(0..) {
             let times = stream.times_s(&seed.derive("traffic", index));
-            let in_time = times.take_while(|&at_s| at_s < self.duration_s);
+            let stop_s = stream.stop_s.min(self.duration_s);
+            let in_time = times.map(|at_s| stream.start_s + at_s).take_while(|&at_s| at_s < stop_s);
             requests.extend(in_time.map(|at_s| (at_s, stream.request)));
         }
         requests.sort_by(|a, b| a.0.total_cmp(&b.0));
         requests
+    }
+
+    /// The same, with each key split over `paths` routes.
+    #[doc(hidden)]
+    pub fn over_paths(mut self, paths: usize) -> Result<Self, Error> {
+        for stream in &mut self.traffic {
+            stream.request = stream.request.over_paths(paths)?;
+        }
+        Ok(self)
+    }
+
+    /// The request of each stream.
+    #[doc(hidden)]
+    pub fn streams(&self) -> impl Iterator<Item = Request> {
+        self.traffic.iter().map(|stream| stream.request)
     }
 }
 
@@ -40,10 +56,12 @@ pub(crate) struct Traffic {
     /// The mean number of requests a second.
     pub(crate) rate_hz: f64,
     pub(crate) arrivals: Arrivals,
+    pub(crate) start_s: f64,
+    pub(crate) stop_s: f64,
 }
 
 impl Traffic {
-    /// When each request arrives, without end.
+    /// When each request arrives after the start, without end. At no rate, no time is finite.
     fn times_s(self, seed: &Seed) -> impl Iterator<Item = f64> + use<> {
         let mut rng = seed.secret_rng();
         let mut burst_s = 0.0;

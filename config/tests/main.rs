@@ -2,5 +2,6 @@
 
 mod drawn_links;
 mod files;
+mod networks;
 mod routes;
 mod topology;

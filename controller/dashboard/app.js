@@ -89,6 +89,7 @@ function draw(state) {
   chosenLink = state.links[linkChoice.selectedIndex];
   cut.disabled = tap.disabled = !chosenLink;
   if (!chosenLink) return;
+  tap.disabled = !chosenLink.simulated;
   say(cut, chosenLink.state === "cut" ? "Restore" : "Cut");
   say(tap, chosenLink.tapped > 0 ? "Remove eavesdropper" : "Add eavesdropper");
   const tapped = chosenLink.tapped > 0 ? ` · ${percent(chosenLink.tapped)} tapped` : "";

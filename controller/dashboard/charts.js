@@ -71,10 +71,10 @@ function roundUp(value) {
 /** @param {Round | undefined} round */
 function funnel(round) {
   const outcome = find("#outcome", HTMLElement);
-  say(outcome, round ? [round.outcome, round.reason].filter(Boolean).join(": ") : "none yet; request a key");
+  say(outcome, round ? [round.outcome, round.reason, round.simulated ? "" : "not simulated"].filter(Boolean).join(": ") : "none yet; request a key");
   outcome.classList.toggle("bad", Boolean(round && round.reason));
   /** @type {[string, number | null, number][]} */
-  const stages = round
+  const all = round
     ? [
         ["pulses", round.planned_pulses, round.pulses],
         ["detections", null, round.detections],
@@ -83,6 +83,7 @@ function funnel(round) {
         ["key bits", round.bits, round.key_bits],
       ]
     : [];
+  const stages = round && !round.simulated ? all.slice(-1) : all;
   /** @param {number | null} count */
   const bar = (count) => {
     const element = html("div", "bar");

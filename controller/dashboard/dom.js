@@ -74,3 +74,12 @@ export function duration(seconds) {
 export function percent(share) {
   return `${(100 * Math.max(0, share)).toFixed(1)}%`;
 }
+
+/**
+ * What the commands call a link too.
+ * @param {string[]} ends
+ * @param {string | null} name
+ */
+export function linkLabel(ends, name) {
+  return name === null ? ends.join("–") : `${name} (${ends.join("–")})`;
+}

@@ -1,6 +1,6 @@
 // The list of requests and events, and the routes that they put on the map.
 
-import { find, grouped, html } from "./dom.js";
+import { find, grouped, html, linkLabel } from "./dom.js";
 
 /** How long a route stays on the map, in seconds, unless a later key between its ends replaces it. */
 const ROUTE_SHOWN_S = 8;
@@ -25,20 +25,15 @@ export function listEvents(events) {
  * The links on the latest route of each pair of nodes, if it is recent or still under way.
  * @param {LabState} state
  */
-export function routedLinks({ events, nodes, links, time }) {
-  /** @type {Map<string, string[]>} */
+export function routedLinks({ events, time }) {
+  /** @type {Map<string, number[]>} */
   const routes = new Map();
   for (const event of events) {
     if (event.type !== "route" && event.type !== "request") continue;
     const isLive = event.type === "route" || (!event.error && time - event.time < ROUTE_SHOWN_S);
-    routes.set(JSON.stringify([event.from, event.to]), isLive ? event.route : []);
+    routes.set(JSON.stringify([event.from, event.to]), isLive ? event.route_links.flat() : []);
   }
-  /** @param {string[]} names */
-  const hop = (names) => JSON.stringify([...names].sort());
-  /** @param {string[]} route */
-  const hopsOf = (route) => route.slice(1).map((name, index) => hop([route[index], name]));
-  const hops = new Set([...routes.values()].flatMap(hopsOf));
-  return new Set([...links.keys()].filter((index) => hops.has(hop(links[index].ends.map((end) => nodes[end].name)))));
+  return new Set([...routes.values()].flat());
 }
 
 /**
@@ -51,13 +46,14 @@ function words(event) {
       const keys = `${event.count > 1 ? `${event.count} × ` : ""}${grouped(event.bits)} bits`;
       if (event.error) return [`${keys} from ${event.from} to ${event.to} failed: ${event.error.message}`, true];
       const warning = event.compromised ? ", but the key is compromised" : "";
-      const way = `by ${event.route.join(" → ")} in ${event.wall_s.toFixed(2)} s`;
+      const routes = event.routes.map((route) => route.join(" → ")).join(" and ");
+      const way = `by ${routes} in ${event.wall_s.toFixed(2)} s${event.simulated ? "" : " (not simulated)"}`;
       return [`${keys} delivered ${way}${warning}`, event.compromised];
     }
     case "link": {
       const changes = event.settings.length > 0 ? ` (${event.settings.join(", ")})` : "";
       const reason = event.state === "down" ? `: ${event.reason}` : "";
-      const state = `link ${event.link.join("–")} is ${event.state}${reason}`;
+      const state = `link ${linkLabel(event.link, event.link_name)} is ${event.state}${reason}`;
       const text = event.state === "compromised" ? event.reason : state;
       return [`${text}${changes}`, event.state !== "up"];
     }

@@ -1,6 +1,6 @@
 // The map of the network.
 
-import { compact, percent, say, set, svg } from "./dom.js";
+import { compact, linkLabel, percent, say, set, svg } from "./dom.js";
 import { extent, layout } from "./layout.js";
 
 /** With more links than this, labels would hide the map. The side panel has the chosen link's. */
@@ -17,8 +17,9 @@ export class NetworkMap {
   constructor(root, state, choose) {
     this.root = root;
     this.points = layout(state.nodes.length, state.links.map((link) => link.ends));
+    this.bows = bows(state.links);
     this.links = state.links.map((_, index) => {
-      const [halo, fiber] = [svg("line", { class: "halo" }), svg("line", { class: "fiber" })];
+      const [halo, fiber] = [svg("path", { class: "halo" }), svg("path", { class: "fiber" })];
       const [tap, title] = [svg("path", { class: "tap" }), svg("title", {})];
       const group = svg("g", { role: "button", "data-link": index }, title, halo, fiber);
       group.addEventListener("click", () => choose(index));
@@ -64,12 +65,12 @@ export class NetworkMap {
     });
     state.links.forEach((link, index) => {
       const { group, halo, fiber, tap, title, lines, plate, label } = this.links[index];
-      const [[x1, y1], [x2, y2]] = link.ends.map((end) => places[end]);
+      const { d, at } = curve(link.ends.map((end) => places[end]), this.bows[index], size);
       const stocked = Math.log10(1 + link.stored_bits) / 6;
       const thickness = size * (routed.has(index) ? 0.42 : 0.12 + 0.22 * Math.min(1, stocked));
-      set(halo, { x1, y1, x2, y2, "stroke-width": 1.1 * size });
-      set(fiber, { x1, y1, x2, y2, "stroke-width": thickness });
-      const [x, y, r] = [x1 + 0.25 * (x2 - x1), y1 + 0.25 * (y2 - y1), 0.55 * size];
+      set(halo, { d, "stroke-width": 1.1 * size });
+      set(fiber, { d, "stroke-width": thickness });
+      const [[x, y], r] = [at(0.25), 0.55 * size];
       set(tap, { d: link.tapped > 0 ? `M${x - r} ${y}l${r} ${-r}l${r} ${r}l${-r} ${r}z` : "" });
 
       const flags = { chosen: index === chosen, routed: routed.has(index), working: link.working };
@@ -80,9 +81,10 @@ export class NetworkMap {
 
       const isLabelled = state.links.length <= MOST_LABELLED;
       const errors = link.qber === null ? "" : ` · ${percent(link.qber)}`;
-      const [heading, em] = [isLabelled ? `${link.length_km} km${errors}` : "", Math.max(11, 0.68 * size)];
+      const facts = link.simulated ? `${link.length_km} km${errors}` : "not simulated";
+      const [heading, em] = [isLabelled ? facts : "", Math.max(11, 0.68 * size)];
       const across = isLabelled ? 0.54 * em * Math.max(heading.length, 11) : 0;
-      set(label, { transform: `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2})`, "font-size": em });
+      set(label, { transform: `translate(${at(0.5)})`, "font-size": em });
       set(plate, { x: -across / 2, y: -1.25 * em, width: across, height: 2.5 * em });
       say(lines[0], heading);
       say(lines[1], !isLabelled ? "" : link.state === "up" ? `${compact(link.stored_bits)} bits` : link.state);
@@ -111,13 +113,51 @@ export class NetworkMap {
  * @param {number} index
  */
 export function linkName(state, index) {
-  return state.links[index].ends.map((end) => state.nodes[end].name).join("–");
+  const { ends, name } = state.links[index];
+  return linkLabel(ends.map((end) => state.nodes[end].name), name);
 }
 
 /** @param {LabLink} link */
 export function describe(link) {
-  const errors = link.qber === null ? "no round yet" : `${percent(link.qber)} errors`;
+  const measured = link.qber === null ? "no round yet" : `${percent(link.qber)} errors`;
+  const errors = link.simulated ? measured : "not simulated";
   return [link.state, `${link.length_km} km`, `${compact(link.stored_bits)} bits stored`, errors].join(" · ");
+}
+
+/**
+ * How far each link bows to its left, in lanes, so that parallel ones lie side by side.
+ * @param {LabLink[]} links
+ */
+function bows(links) {
+  /** @type {Map<string, number[]>} */
+  const parallel = new Map();
+  const groups = links.map(({ ends }, index) => {
+    const pair = `${Math.min(...ends)} ${Math.max(...ends)}`;
+    const group = parallel.get(pair) || [];
+    group.push(index);
+    parallel.set(pair, group);
+    return group;
+  });
+  return groups.map((group, index) => {
+    const [from, to] = links[index].ends;
+    return (group.indexOf(index) - (group.length - 1) / 2) * Math.sign(to - from);
+  });
+}
+
+/**
+ * A link's path, and the point that is a share of the way along it.
+ * @param {number[][]} ends
+ * @param {number} bow
+ * @param {number} size
+ */
+function curve([[x1, y1], [x2, y2]], bow, size) {
+  const length = Math.hypot(x2 - x1, y2 - y1) || 1;
+  // A lane is wide enough for a label, unless the link is too short to bow that far.
+  const aside = (2 * bow * Math.min((2.6 + (3.4 * Math.abs(y2 - y1)) / length) * size, length / 3)) / length;
+  const [x, y] = [(x1 + x2) / 2 + aside * (y2 - y1), (y1 + y2) / 2 - aside * (x2 - x1)];
+  /** @param {number} t */
+  const at = (t) => [[x1, x, x2], [y1, y, y2]].map(([a, b, c]) => (1 - t) ** 2 * a + 2 * t * (1 - t) * b + t ** 2 * c);
+  return { d: `M${x1} ${y1}Q${x} ${y} ${x2} ${y2}`, at };
 }
 
 /**

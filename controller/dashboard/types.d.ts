@@ -3,7 +3,7 @@
 interface LabState {
   name: string;
   time: number;
-  nodes: { name: string; up: boolean }[];
+  nodes: { name: string; up: boolean; position: Point | null }[];
   links: LabLink[];
   events: LabEvent[];
   /** Of the chosen link, the oldest first. */
@@ -15,6 +15,8 @@ type Point = [number, number];
 
 interface LabLink {
   ends: [number, number];
+  name: string | null;
+  simulated: boolean;
   length_km: number;
   state: "up" | "down" | "cut" | "compromised";
   reason: string;
@@ -36,25 +38,28 @@ interface RoundUnderWay {
 }
 
 type LabEvent = { id: number; time: number } & (
-  | { type: "route"; from: string; to: string; bits: number; route: string[] }
+  | { type: "route"; from: string; to: string; bits: number; route_links: number[][] }
   | {
       type: "request";
       from: string;
       to: string;
       bits: number;
       count: number;
-      route: string[];
+      routes: string[][];
+      route_links: number[][];
+      simulated: boolean;
       wall_s: number;
       compromised: boolean;
       error: { message: string } | null;
     }
-  | { type: "link"; link: string[]; state: string; reason: string | null; settings: string[] }
+  | { type: "link"; link: string[]; link_name: string | null; state: string; reason: string | null; settings: string[] }
   | { type: "node"; node: string; state: string }
   | { type: "lost"; node: string; count: number }
 );
 
 interface Round {
   time: number;
+  simulated: boolean;
   outcome: string;
   reason: string | null;
   bits: number;

@@ -23,8 +23,8 @@ function row({ bits, pulses, planned_pulses, left_s, purpose }) {
     purpose,
     html("th", "", PURPOSES[purpose]),
     html("td", "", `${grouped(bits)} bits`),
-    html("td", "", bar),
-    html("td", "", `${Math.floor(100 * bar.value)}%`),
+    html("td", "", planned_pulses > 0 ? bar : "not simulated"),
+    html("td", "", planned_pulses > 0 ? `${Math.floor(100 * bar.value)}%` : ""),
     html("td", "", left_s > 0 ? `${duration(left_s)} left` : "distilling"),
   );
 }

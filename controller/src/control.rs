@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 
-use config::Address;
+use config::{Address, Demand};
 use proto::pb::control_server::Control;
 use proto::pb::{Directive, Empty, Failure, LinkStatuses, NodeReport, RouteReply, RouteRequest};
 use proto::{Duplex, Identity};
@@ -55,17 +55,27 @@ impl Control for Service {
         request: Request<RouteRequest>,
     ) -> Result<Response<RouteReply>, Status> {
         let from = self.node(&Identity::require_node(&request)?)?;
-        let RouteRequest { to, bits, failures } = request.into_inner();
-        let ends = [from, self.node(&to)?];
-        let mut states = self.network.borrow().link_states();
-        for (link, blamed) in failures.iter().filter_map(Failure::blamed_link) {
-            if let Some(state) = states.get_mut(link) {
-                *state = blamed;
-            }
+        let RouteRequest { to, bits, failures, paths } = request.into_inner();
+        let demand = Demand { ends: [from, self.node(&to)?], bits, paths: paths.max(1) as usize };
+        if demand.ends[1] == from || demand.paths > config::Request::MAX_PATHS {
+            return Err(Status::invalid_argument("the destination or the routes are impossible"));
         }
-        let (router, rounds) = (self.router.clone(), self.network.borrow().rounds());
-        let state = move |link: usize| states[link].clone();
-        let search = move || RouteReply::search(&router, ends, bits, state, &rounds);
+        let (mut states, changed, rounds) = {
+            let network = self.network.borrow();
+            (network.link_states(bits), network.changed_links(), network.rounds())
+        };
+        let router = self.router.clone();
+        let search = move || {
+            for (link, physical) in changed {
+                states[link] = states[link].clone().at_rate(physical.key_rate_or_zero_bps());
+            }
+            for (link, blamed) in failures.iter().filter_map(Failure::blamed_link) {
+                if let Some(state) = states.get_mut(link) {
+                    *state = blamed;
+                }
+            }
+            RouteReply::search(&router, demand, |link| states[link].clone(), &rounds)
+        };
         let reply = tokio::task::spawn_blocking(search).await;
         reply.map(Response::new).map_err(|cause| Status::internal(cause.to_string()))
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use config::{LinkState, Override, Topology};
+use config::{LinkState, Override, Settings, Topology};
 use proto::pb::network_status::link::State;
 use proto::pb::{
     self, Directive, LinkChange, LinkCondition, LinkStatus, NodeReport, RoundUnderWay,
@@ -142,7 +142,7 @@ impl Network {
         let asked =
             change.settings.iter().map(|text| text.parse()).collect::<Result<Vec<_>, _>>()?;
         let settings = Override::merge(&condition.overrides()?, &asked)?;
-        self.topology.links[link].settings.with(&settings)?;
+        self.topology.links[link].settings.changed(&settings)?;
         condition.settings = settings.iter().map(Override::to_string).collect();
         condition.cut = change.cut.unwrap_or(condition.cut);
         condition.version = condition.version.saturating_add(1);
@@ -165,14 +165,23 @@ impl Network {
     }
 
     /// A link's devices and fiber, with every change that has been made to them.
-    pub(crate) fn physical(&self, link: usize) -> bb84::Link {
+    pub(crate) fn physical(&self, link: usize) -> Settings {
         let described = &self.topology.links[link].settings;
-        let changed = self.links[link].condition.overrides().and_then(|all| described.with(&all));
-        changed.map_or_else(|_| described.link.clone(), |settings| settings.link)
+        let changed =
+            self.links[link].condition.overrides().and_then(|all| described.changed(&all));
+        changed.unwrap_or_else(|_| described.clone())
     }
 
-    pub(crate) fn link_states(&self) -> Vec<LinkState> {
-        (0..self.links.len()).map(|link| self.link_state(link)).collect()
+    /// The same, for each link that has been changed.
+    pub(crate) fn changed_links(&self) -> Vec<(usize, Settings)> {
+        let changed =
+            (0..self.links.len()).filter(|&link| !self.links[link].condition.settings.is_empty());
+        changed.map(|link| (link, self.physical(link))).collect()
+    }
+
+    /// The links as a router should see them, for a request of `bits`.
+    pub(crate) fn link_states(&self, bits: u64) -> Vec<LinkState> {
+        (0..self.links.len()).map(|link| self.link_state(link, bits)).collect()
     }
 
     /// The rounds under way, on each link that has any.
@@ -190,8 +199,8 @@ impl Network {
     pub(crate) fn status(&self) -> pb::NetworkStatus {
         let link_status = |(index, link): (usize, &LinkRecord)| {
             let mut status = link.status.clone().unwrap_or_default();
-            let (state, trouble) = match self.link_state(index) {
-                LinkState::Up { .. } => (State::Up, String::new()),
+            let (state, trouble) = match self.link_state(index, 1) {
+                LinkState::Up(_) => (State::Up, String::new()),
                 LinkState::Compromised(reason) => (State::Compromised, reason),
                 LinkState::Down(reason) if link.condition.cut => (State::Cut, reason),
                 LinkState::Down(reason) => (State::Down, reason),
@@ -202,6 +211,7 @@ impl Network {
                 status.pulses_due = 0;
                 status.waiting_bits = 0;
                 status.rounds.clear();
+                status.backlog_bits.clear();
             }
             let settings = link.condition.settings.clone();
             pb::network_status::Link { state: state.into(), status: Some(status), settings }
@@ -215,7 +225,7 @@ impl Network {
         }
     }
 
-    fn link_state(&self, link: usize) -> LinkState {
+    fn link_state(&self, link: usize, bits: u64) -> LinkState {
         let LinkRecord { condition, status, .. } = &self.links[link];
         let link_is =
             |what| LinkState::Down(format!("link {} is {what}", self.topology.label(link)));
@@ -228,9 +238,7 @@ impl Network {
         }
         match status {
             None => link_is("starting"),
-            Some(status) if status.trouble.is_empty() => {
-                LinkState::Up { stored_bits: status.stored_bits }
-            }
+            Some(status) if status.trouble.is_empty() => LinkState::Up(status.supply(bits)),
             Some(status) if status.compromised => LinkState::Compromised(status.trouble.clone()),
             Some(status) => LinkState::Down(status.trouble.clone()),
         }
@@ -264,6 +272,8 @@ fn bounded(mut status: LinkStatus) -> LinkStatus {
     status.rounds.retain(|round| round.left_s.is_finite() && round.left_s >= 0.0);
     status.rounds.truncate(MAX_ROUNDS);
     status.rounds.shrink_to_fit();
+    status.backlog_bits.truncate(proto::lane_of(u64::MAX) + 1);
+    status.backlog_bits.shrink_to_fit();
     status
 }
 

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bb84::Bits;
-use proto::pb::Failure;
+use config::Demand;
 use proto::pb::failure::Kind;
+use proto::pb::{Failure, Route};
 use proto::{Identity, TlsStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
@@ -45,13 +46,15 @@ pub(crate) struct KeyRequest {
     pub(crate) size: u64,
     pub(crate) additional_slaves: Vec<String>,
     pub(crate) wait: Duration,
+    /// The disjoint routes over which they are split, on their way to each other node.
+    pub(crate) paths: usize,
 }
 
 /// How keys would get to another application now.
 pub(crate) struct Outlook {
     /// The name of its node.
     pub(crate) node: String,
-    pub(crate) route: Option<Vec<String>>,
+    pub(crate) route: Option<Route>,
     /// The key that the route could deliver without a round.
     pub(crate) stored_bits: u64,
 }
@@ -110,12 +113,18 @@ impl Application {
         let to = self.node_of(partner)?;
         let node = self.node().topology.nodes[to].name.clone();
         if to == self.node().index {
-            return Ok(Outlook { route: Some(vec![node.clone()]), node, stored_bits: u64::MAX });
+            let route = Some(Route { nodes: vec![node.clone()], links: Vec::new() });
+            return Ok(Outlook { route, node, stored_bits: u64::MAX });
         }
         let mut attempts = Attempts::default();
-        let found = self.courier.routes.next(to, bits, &mut attempts, Step::AskController).await;
+        let demand = Demand { ends: [self.node().index, to], bits, paths: 1 };
+        let found = self.courier.routes.next(demand, &mut attempts, Step::AskController).await;
         let stored_bits = found.as_ref().map_or(0, |found| found.stored_bits);
-        Ok(Outlook { node, route: found.ok().map(|found| found.route), stored_bits })
+        Ok(Outlook {
+            node,
+            route: found.ok().and_then(|mut found| found.routes.pop()),
+            stored_bits,
+        })
     }
 
     /// Makes keys, and returns them once they are stored at the nodes of all slaves.
@@ -158,6 +167,7 @@ impl Application {
             parties: Parties { master: self.name.clone(), slaves },
             count: request.number,
             key_bits: request.size,
+            paths: request.paths,
             given: None,
         };
         let orders: Vec<_> = slaves.into_iter().map(order).collect();
@@ -192,7 +202,8 @@ impl Application {
         let mut waits = JoinSet::new();
         for to in nodes.into_iter().filter(|&to| to != self.node().index) {
             let courier = self.courier.clone();
-            waits.spawn(async move { courier.routes.retry_wait(to, bits).await });
+            let demand = Demand { ends: [self.node().index, to], bits, paths: request.paths };
+            waits.spawn(async move { courier.routes.retry_wait(demand).await });
         }
         waits.join_all().await.into_iter().flatten().max()
     }
@@ -228,6 +239,6 @@ impl Application {
 }
 
 async fn deliver_far(courier: &Courier, order: &KeyOrder) -> Result<Batch, Failure> {
-    let recent = courier.routes.recent(order.to, order.total_bits());
+    let recent = courier.routes.recent(order.demand(courier.node.index));
     Ok(courier.deliver(order, recent, &mut Trail::default()).await?.batch)
 }

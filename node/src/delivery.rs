@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bb84::Bits;
+use config::Demand;
 use config::lab::Pace;
 use proto::pb::failure::Kind;
-use proto::pb::{Failure, Hop, RouteReply, Transfer, event};
+use proto::pb::{Failure, Hop, Route, RouteReply, Transfer, event, transfer};
 use rand::RngExt;
 use uuid::Uuid;
 
 use crate::link::LinkEnds;
 use crate::logic::{Attempts, Parties, Step};
-use crate::relay;
+use crate::relay::{self, Leg};
 use crate::routes::RouteFinder;
 use crate::this_node::ThisNode;
 
@@ -29,6 +30,8 @@ pub(crate) struct KeyOrder {
     pub(crate) parties: Parties,
     pub(crate) count: usize,
     pub(crate) key_bits: u64,
+    /// The disjoint routes that each carry a share of them.
+    pub(crate) paths: usize,
     /// Keys that exist already. Without them, the first link's key becomes the end-to-end key.
     pub(crate) given: Option<Batch>,
 }
@@ -50,14 +53,15 @@ pub(crate) struct Delivered {
 /// Where a delivery has been.
 #[derive(Default)]
 pub(crate) struct Trail {
-    /// The route tried last.
-    pub(crate) route: Vec<String>,
+    /// The routes tried last.
+    pub(crate) routes: Vec<Route>,
     pub(crate) attempts: Attempts,
 }
 
 impl KeyOrder {
-    pub(crate) fn total_bits(&self) -> u64 {
-        self.key_bits * self.count as u64
+    /// What its routes from the node `from` must give.
+    pub(crate) fn demand(&self, from: usize) -> Demand {
+        Demand { ends: [from, self.to], bits: self.key_bits * self.count as u64, paths: self.paths }
     }
 }
 
@@ -77,7 +81,8 @@ impl Drop for Ending<'_> {
             to: self.node.topology.nodes[self.order.to].name.clone(),
             bits: self.order.key_bits,
             count: self.order.count as u64,
-            route: self.trail.route.clone(),
+            route: Route::first_nodes(&self.trail.routes),
+            routes: self.trail.routes.clone(),
             wall_s: self.started.elapsed().as_secs_f64(),
             compromised: self.result == Ok(true),
             failure: self.result.clone().err(),
@@ -116,16 +121,17 @@ impl Courier {
         first_route: Option<RouteReply>,
         trail: &mut Trail,
     ) -> Result<Delivered, Failure> {
-        let Trail { route, attempts } = trail;
+        let Trail { routes, attempts } = trail;
         let mut step = first_route.map_or(Step::AskController, Step::Try);
         loop {
             let is_known = matches!(step, Step::Try(_));
-            *route = self.routes.next(order.to, order.total_bits(), attempts, step).await?.route;
+            *routes = self.routes.next(order.demand(self.node.index), attempts, step).await?.routes;
+            let route = Route::first_nodes(routes);
             if !is_known {
-                let routed = event::Routed { route: route.clone(), bits: order.key_bits };
-                self.node.tell(event::Kind::Routed(routed));
+                let (route, routes, bits) = (route.clone(), routes.clone(), order.key_bits);
+                self.node.tell(event::Kind::Routed(event::Routed { route, routes, bits }));
             }
-            match self.attempt(order, route).await {
+            match self.attempt(order, routes).await {
                 Ok(delivered) => return Ok(delivered),
                 Err(failure) => {
                     tracing::info!(?route, %failure, "route failed");
@@ -135,26 +141,19 @@ impl Courier {
         }
     }
 
-    async fn attempt(&self, order: &KeyOrder, route: &[String]) -> Result<Delivered, Failure> {
-        let first_hop = route.get(1).and_then(|peer| self.ends.towards(peer).ok());
-        let first_hop =
-            first_hop.ok_or_else(|| Failure::new(Kind::NoRoute, "the route has no first hop"))?;
+    async fn attempt(&self, order: &KeyOrder, routes: &[Route]) -> Result<Delivered, Failure> {
         // A failed attempt may have left its key at the destination, so a new key gets a new ID.
-        let (ids, given) = match order.given.clone() {
-            Some(Batch { ids, material }) => (ids, Some(material)),
-            None => (self.fresh_ids(order.count), None),
+        let ids = match &order.given {
+            Some(batch) => batch.ids.clone(),
+            None => self.fresh_ids(order.count),
         };
-        let transfer = Transfer {
-            route: route.to_vec(),
-            key_ids: ids.iter().map(|id| id.as_bytes().to_vec()).collect(),
-            key_bits: order.key_bits,
-            master_sae: order.parties.master.clone(),
-            slave_saes: order.parties.slaves.clone(),
-        };
-        let (material, hops) = relay::send(first_hop, transfer, given).await?;
+        let (material, hops) = relay::send(self.legs(order, &ids, routes)?).await?;
 
-        let links = hops.iter().filter_map(|hop| Some(hop.status.as_ref()?.link as usize));
-        let relay_s = self.node.topology.relay_s(self.node.index, links);
+        let relay_s = |route: &Route| {
+            let links = route.links.iter().map(|&link| link as usize);
+            self.node.topology.relay_s(self.node.index, links)
+        };
+        let relay_s = routes.iter().map(relay_s).fold(0.0, f64::max);
         if self.node.pace == Pace::Realtime {
             tokio::time::sleep(Duration::from_secs_f64(relay_s)).await;
         }
@@ -164,6 +163,39 @@ impl Courier {
         };
         let emulated_s = hops.iter().map(rounds_s).fold(0.0, f64::max) + relay_s;
         Ok(Delivered { batch: Batch { ids, material }, hops, emulated_s })
+    }
+
+    /// What goes over each route. No two attempts have a share in common.
+    fn legs(&self, order: &KeyOrder, ids: &[Uuid], routes: &[Route]) -> Result<Vec<Leg>, Failure> {
+        let count = routes.len() as u32;
+        let split_id = (count > 1).then(|| self.fresh_ids(1)[0].as_bytes().to_vec());
+        let given = order.given.as_ref().map(|batch| self.split(&batch.material, routes.len()));
+        let mut given = given.into_iter().flatten();
+        let leg = |(route, index): (&Route, u32)| {
+            let end = self.ends.of_link(*route.links.first()? as usize)?.clone();
+            let transfer = Transfer {
+                route: route.nodes.clone(),
+                links: route.links.clone(),
+                key_ids: ids.iter().map(|id| id.as_bytes().to_vec()).collect(),
+                key_bits: order.key_bits,
+                master_sae: order.parties.master.clone(),
+                slave_saes: order.parties.slaves.clone(),
+                share: split_id.clone().map(|split_id| transfer::Share { split_id, index, count }),
+            };
+            Some(Leg { end, transfer, given: given.next() })
+        };
+        let legs = routes.iter().zip(0..).map(leg).collect::<Option<_>>();
+        legs.ok_or_else(|| Failure::new(Kind::NoRoute, "a route has no first hop"))
+    }
+
+    /// Shares whose XOR is `key`. Any fewer than all of them are independent of it.
+    fn split(&self, key: &Bits, count: usize) -> Vec<Bits> {
+        let random = |_| Bits::random(&mut self.node.fresh_rng(), key.len());
+        let mut shares: Vec<_> = (1..count).map(random).collect();
+        let mut last = key.clone();
+        shares.iter().for_each(|share| last ^= share);
+        shares.push(last);
+        shares
     }
 
     pub(crate) fn fresh_ids(&self, count: usize) -> Vec<Uuid> {

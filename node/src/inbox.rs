@@ -9,7 +9,7 @@ use proto::pb::Failure;
 use proto::pb::failure::Kind;
 use uuid::Uuid;
 
-use crate::logic::{DeliveredKeys, Parties, Refusal};
+use crate::logic::{DeliveredKeys, Parties, Refusal, Share, Shares};
 use crate::this_node::ThisNode;
 
 /// How often uncollected keys are wiped.
@@ -19,16 +19,38 @@ const EXPIRY_INTERVAL: Duration = Duration::from_secs(1);
 pub(crate) struct Inbox {
     node: Arc<ThisNode>,
     keys: Mutex<DeliveredKeys>,
+    shares: Mutex<Shares>,
+}
+
+/// What a transfer says of the keys that it brings.
+pub(crate) struct Parcel {
+    pub(crate) ids: Vec<Uuid>,
+    pub(crate) parties: Parties,
+    /// Set if it brings only a share of them.
+    pub(crate) share: Option<Share>,
 }
 
 impl Inbox {
     pub(crate) fn new(node: Arc<ThisNode>) -> Self {
-        Self { node, keys: Mutex::default() }
+        Self { node, keys: Mutex::default(), shares: Mutex::default() }
     }
 
-    /// Fails if `keys` more keys from `master`, of `bits` in all, would not fit.
-    pub(crate) fn check_room(&self, master: &str, keys: u64, bits: u64) -> Result<(), Failure> {
-        self.keys.lock().check_room(master, keys, bits).map_err(|refusal| self.failure(refusal))
+    /// Fails if the parcel's keys, of `bits` in all, would not fit.
+    pub(crate) fn check_room(&self, parcel: &Parcel, bits: u64) -> Result<(), Failure> {
+        let room =
+            self.keys.lock().check_room(&parcel.parties.master, parcel.ids.len() as u64, bits);
+        room.map_err(|refusal| self.failure(refusal))
+    }
+
+    /// Stores a parcel's keys or its share. Returns whether that was the last share of a split.
+    pub(crate) fn take_in(&self, parcel: Parcel, content: &Bits) -> Result<bool, Failure> {
+        let Parcel { ids, parties, share } = parcel;
+        let Some(share) = share else { return self.store(&ids, content, parties).map(|()| false) };
+        let added = self.shares.lock().add(share, content, (&ids, &parties), self.node.now());
+        match added.map_err(|refusal| self.failure(refusal))? {
+            Some(keys) => self.store(&ids, &keys, parties).map(|()| true),
+            None => Ok(false),
+        }
     }
 
     /// Cuts `material` into one key for each ID, and stores all of them or none.
@@ -56,6 +78,7 @@ impl Inbox {
         loop {
             tokio::time::sleep(EXPIRY_INTERVAL).await;
             self.keys.lock().expire(self.node.now());
+            self.shares.lock().expire(self.node.now());
         }
     }
 

@@ -8,7 +8,7 @@ use bb84::plan::MAX_KEY_BITS;
 use proto::Identity;
 use proto::pb::keys_server::Keys;
 use proto::pb::make_reply::Result as Made;
-use proto::pb::{CollectRequest, Delivery, KeyProof, LinkStatuses, MakeReply, MakeRequest};
+use proto::pb::{CollectRequest, Delivery, KeyProof, LinkStatuses, MakeReply, MakeRequest, Route};
 use sha2::{Digest, Sha256};
 use tonic::{Request, Response, Status};
 use zeroize::Zeroizing;
@@ -34,13 +34,17 @@ pub(crate) struct OperatorService {
 impl Keys for OperatorService {
     async fn make(&self, request: Request<MakeRequest>) -> Result<Response<MakeReply>, Status> {
         let shown = Shown::to(&request, request.get_ref().reveal)?;
-        let MakeRequest { to, bits, .. } = request.into_inner();
+        let MakeRequest { to, bits, paths, .. } = request.into_inner();
         let to = self.node.topology.node(&to).ok().filter(|&to| to != self.node.index);
         let Some(to) = to.filter(|_| (1..=MAX_KEY_BITS).contains(&bits)) else {
             return Err(Status::invalid_argument("the destination or the length is impossible"));
         };
-        let order =
-            KeyOrder { to, parties: Parties::operator(), count: 1, key_bits: bits, given: None };
+        let paths = paths.max(1) as usize;
+        if paths > config::Request::MAX_PATHS {
+            return Err(Status::invalid_argument("a key cannot be split over so many routes"));
+        }
+        let parties = Parties::operator();
+        let order = KeyOrder { to, parties, count: 1, key_bits: bits, paths, given: None };
         let mut trail = Trail::default();
         let result = match self.courier.deliver(&order, None, &mut trail).await {
             Ok(Delivered { batch, hops, emulated_s }) => {
@@ -57,7 +61,8 @@ impl Keys for OperatorService {
         };
         Ok(Response::new(MakeReply {
             result: Some(result),
-            route: trail.route,
+            route: Route::first_nodes(&trail.routes),
+            routes: trail.routes,
             setbacks: trail.attempts.setbacks().to_vec(),
         }))
     }

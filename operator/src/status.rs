@@ -49,6 +49,13 @@ pub struct SaeFiles {
 #[derive(Serialize)]
 pub struct LinkSummary {
     pub endpoints: [String; 2],
+    pub name: Option<String>,
+    /// What messages call it.
+    #[serde(skip)]
+    pub label: String,
+    pub simulated: bool,
+    /// The present rate of a link that is not.
+    pub key_rate_bps: Option<f64>,
     pub state: String,
     pub stored_bits: Option<u64>,
     pub pulses: Option<u64>,
@@ -129,15 +136,25 @@ impl LinkSummary {
     fn new(lab: &Lab, index: usize, network: Option<&NetworkStatus>) -> Self {
         let seen = network.and_then(|network| network.links.get(index));
         let status = seen.and_then(|link| link.status.clone()).unwrap_or_default();
+        let settings = seen.map(|link| link.settings.clone()).unwrap_or_default();
+        let config::Link { name, settings: described, .. } = &lab.topology.links[index];
+        let changes: Vec<_> = settings.iter().flat_map(|text| text.parse()).collect();
         Self {
             endpoints: lab.topology.endpoints(index).map(str::to_owned),
+            name: name.clone(),
+            label: lab.topology.label(index),
+            simulated: !described.is_rated(),
+            key_rate_bps: described
+                .changed(&changes)
+                .ok()
+                .and_then(|now| now.key_rate_or_zero_bps()),
             state: seen.map_or("unknown".to_owned(), |link| link.state_name()),
             stored_bits: seen.map(|_| status.stored_bits),
             pulses: seen.map(|_| status.pulses),
             qber: status.qber,
             waiting_bits: seen.map(|_| status.waiting_bits),
             rounds: seen.map(|_| status.rounds.iter().map(RoundSummary::new).collect()),
-            settings: seen.map(|link| link.settings.clone()).unwrap_or_default(),
+            settings,
             reason: Some(status.trouble).filter(|trouble| !trouble.is_empty()),
         }
     }

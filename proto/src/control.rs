@@ -1,21 +1,8 @@
 //! Behaviour of the controller's messages.
 
-use config::{Error, NoRoute, Override, Route, Topology};
+use config::{Error, Override};
 
-use crate::pb::{LinkChange, LinkCondition, RouteReply, network_status};
-
-impl RouteReply {
-    /// What a search in `topology` found.
-    pub fn new(topology: &Topology, found: Result<Route, NoRoute>) -> Self {
-        match found {
-            Ok(Route { nodes, stored_bits, .. }) => {
-                let route = nodes.iter().map(|&node| topology.nodes[node].name.clone()).collect();
-                Self { route, stored_bits, ..Self::default() }
-            }
-            Err(cause) => Self { failure: Some(cause.into()), ..Self::default() },
-        }
-    }
-}
+use crate::pb::{LinkChange, LinkCondition, network_status};
 
 impl LinkChange {
     /// Cuts or mends a link, and changes its settings.

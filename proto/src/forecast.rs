@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use config::{LinkState, Router};
+use config::{Demand, LinkState, Router};
 
 use crate::pb::round_under_way::Purpose;
 use crate::pb::{RoundUnderWay, RouteReply};
@@ -17,25 +17,26 @@ pub const OVERTAKEN_SHARE: f64 = 0.25;
 
 #[doc(hidden)]
 impl RouteReply {
-    /// The quickest route for `bits`, and when it would have them, given the `rounds` that are
+    /// The routes for `demand`, and when they would have its key, given the `rounds` that are
     /// known to be under way on each link. This plans links, so keep it off async threads.
     pub fn search(
         router: &Router,
-        ends: [usize; 2],
-        bits: u64,
+        demand: Demand,
         state: impl Fn(usize) -> LinkState,
         rounds: &HashMap<usize, Vec<RoundUnderWay>>,
     ) -> Self {
-        let found = router.find(ends, bits, &state);
+        let found = router.find(demand, &state);
         let link_s = |&link: &usize| {
-            let deficit = bits.saturating_sub(state(link).stored_bits()?);
+            let supply = state(link).supply()?;
+            let deficit = demand.bits.saturating_sub(supply.stored_bits);
             let rounds = rounds.get(&link).map_or(&[][..], Vec::as_slice);
-            wait_s(deficit, rounds, |part| router.estimate_s(link, part, bits))
+            wait_s(deficit, rounds, |part| router.estimate_s(link, supply, part, demand.bits))
         };
-        let ready_in_s = found.as_ref().ok().and_then(|route| {
-            route.links.iter().map(link_s).try_fold(0.0, |slowest, s| Some(f64::max(slowest, s?)))
+        let ready_in_s = found.as_ref().ok().and_then(|routes| {
+            let mut times = routes.iter().flat_map(|route| &route.links).map(link_s);
+            times.try_fold(0.0, |slowest, s| Some(f64::max(slowest, s?)))
         });
-        Self { ready_in_s, ..Self::new(router.topology(), found) }
+        Self { ready_in_s, ..Self::of_all(router.topology(), found) }
     }
 }
 

@@ -10,6 +10,7 @@ mod link;
 mod listener;
 mod report;
 mod round_fields;
+mod routes;
 mod socket;
 mod subject;
 mod transport;
@@ -23,6 +24,8 @@ pub use identity::Identity;
 pub use listener::{TlsListener, TlsStream, listen};
 pub use round_fields::{mix_fields, round_field_names, round_fields};
 pub use transport::{MAX_MESSAGE_BYTES, describe, server};
+#[doc(hidden)]
+pub use under_way::{SMALL_KEY_BITS, lane_of};
 
 /// The messages and services of the `.proto` files.
 ///

@@ -37,6 +37,7 @@ pub fn round_fields(report: &Report) -> Map<String, Value> {
         ("key_bits", json!(report.key_bits)),
         ("emulated_s", json!(report.emulated_s)),
         ("blocks", json!(report.blocks)),
+        ("simulated", json!(!report.is_rated)),
     ];
     let extras = extras(report).into_iter().filter(|field| !field.1.is_null());
     let decoy = report.decoy.map(|(mix, counts)| {

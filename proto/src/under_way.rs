@@ -1,7 +1,30 @@
-//! A round under way, as those who watch a link read it.
+//! A link's queues and rounds under way, as those who watch it read them.
 
-use crate::pb::RoundUnderWay;
+use bb84::plan::MAX_KEY_BITS;
+use config::Supply;
+
 use crate::pb::round_under_way::Purpose;
+use crate::pb::{LinkStatus, RoundUnderWay};
+
+/// Keys up to this long take about the same time, as most of their round goes to its sample.
+pub const SMALL_KEY_BITS: u64 = 1024;
+
+/// The number of the queue that a request for `bits` joins. Each is for twice the size of the last.
+pub fn lane_of(bits: u64) -> usize {
+    (bits.clamp(SMALL_KEY_BITS, MAX_KEY_BITS).next_power_of_two() / SMALL_KEY_BITS).ilog2() as usize
+}
+
+#[doc(hidden)]
+impl LinkStatus {
+    /// What the link offers a request for `bits`, which overtakes the larger ones.
+    pub fn supply(&self, bits: u64) -> Supply {
+        let ahead = self.backlog_bits.iter().copied().take(lane_of(bits) + 1);
+        Supply {
+            queued_bits: ahead.fold(0, u64::saturating_add),
+            ..Supply::stored(self.stored_bits)
+        }
+    }
+}
 
 #[doc(hidden)]
 impl RoundUnderWay {

@@ -55,11 +55,15 @@ pub(super) struct KeyArgs {
     /// The key's length [default: likewise, or 1000]
     #[arg(long, value_parser = key_bits, allow_negative_numbers = true)]
     pub(super) bits: Option<u64>,
+    /// Splits each key over this many routes with no relay in common [default: likewise, or 1]
+    #[arg(long, value_name = "N", value_parser = paths)]
+    pub(super) paths: Option<usize>,
 }
 
 impl KeyArgs {
     pub(super) const DEFAULT_BITS: u64 = 1000;
 
+    /// Whether the flags leave the choice of keys to the file.
     pub(super) fn is_empty(&self) -> bool {
         self.from.is_none() && self.to.is_none() && self.bits.is_none()
     }
@@ -67,9 +71,9 @@ impl KeyArgs {
     /// The request that the flags describe, with the gaps filled from the topology.
     pub(super) fn request(&self, topology: &Topology, count: u64) -> Result<Request, Error> {
         let last = topology.nodes.len() - 1;
-        let (usual_ends, usual_bits) = match topology.requests.first() {
-            Some(first) => ([first.from, first.to], first.bits),
-            None => ([0, last], Self::DEFAULT_BITS),
+        let (usual_ends, usual_bits, usual_paths) = match topology.requests.first() {
+            Some(first) => ([first.from, first.to], first.bits, first.paths),
+            None => ([0, last], Self::DEFAULT_BITS, 1),
         };
         let [usual_from, usual_to] = usual_ends.map(|node| topology.nodes[node].name.as_str());
         // Naming only the far end turns the usual request round.
@@ -78,7 +82,8 @@ impl KeyArgs {
             (None, Some(to)) if to == usual_from => (usual_to, to),
             (from, to) => (from.unwrap_or(usual_from), to.unwrap_or(usual_to)),
         };
-        topology.request(from, to, self.bits.unwrap_or(usual_bits), count)
+        let request = topology.request(from, to, self.bits.unwrap_or(usual_bits), count)?;
+        request.over_paths(self.paths.unwrap_or(usual_paths))
     }
 }
 
@@ -169,6 +174,11 @@ impl From<PaceArg> for Pace {
 
 pub(super) fn key_bits(text: &str) -> Result<u64, Error> {
     parse_whole("the key's length", text, 1, MAX_KEY_BITS)
+}
+
+fn paths(text: &str) -> Result<usize, Error> {
+    parse_whole("the number of routes", text, 1, Request::MAX_PATHS as u64)
+        .map(|paths| paths as usize)
 }
 
 pub(super) fn root_seed(seed: Option<u64>) -> Seed {

@@ -28,7 +28,12 @@ impl Check {
         let Topology { name, nodes, links, requests, .. } = &*topology;
         let link = |(index, link): (usize, &config::Link)| {
             let length_km = link.settings.link.length_km;
-            json!({ "endpoints": topology.endpoints(index), "length_km": length_km })
+            json!({
+                "endpoints": topology.endpoints(index),
+                "name": link.name,
+                "length_km": length_km,
+                "simulated": !link.settings.is_rated(),
+            })
         };
         let summary = json!({
             "name": name,

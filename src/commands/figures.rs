@@ -32,7 +32,7 @@ pub(crate) struct Figures {
 
 impl Figures {
     pub(super) fn run(self) -> Result<()> {
-        let settings = Settings::default().with(&self.set.overrides)?;
+        let settings = Settings::simulated(&self.set.overrides)?;
         // A bad path should fail before the work, not after it.
         create_folder(&self.out, "--out")?;
         let drawn = self.draw(settings)?;

@@ -1,7 +1,7 @@
 //! `qkdlab link`
 
-use anyhow::Result;
-use config::Override;
+use anyhow::{Result, bail};
+use config::{Error, Override, Topology};
 use operator::{Client, LabStatus};
 use proto::pb::LinkChange;
 
@@ -27,41 +27,64 @@ pub(crate) struct Link {
 #[derive(clap::Subcommand)]
 enum Action {
     /// Cuts the fiber. Its ends keep their stored key, but do not use it
-    #[command(after_help = "Example:\n  qkdlab link cut alice relay")]
-    Cut(Ends),
+    #[command(after_help = "Examples:\n  qkdlab link cut alice relay\n  qkdlab link cut spare")]
+    Cut(Which),
     /// Mends a cut fiber
     #[command(after_help = "Example:\n  qkdlab link restore alice relay")]
-    Restore(Ends),
+    Restore(Which),
     /// Changes the devices or the fiber. The planner is not told
-    #[command(after_help = "Example:\n  qkdlab link set alice relay fiber.extra_loss_db=3")]
+    #[command(after_help = "Examples:
+  qkdlab link set alice relay fiber.extra_loss_db=3
+  qkdlab link set spare key_rate_bps=2000")]
     Set {
         #[command(flatten)]
-        ends: Ends,
+        which: Which,
         /// The new values
-        #[arg(required = true, value_name = "GROUP.SETTING=VALUE")]
+        #[arg(value_name = "GROUP.SETTING=VALUE")]
         settings: Vec<Override>,
     },
 }
 
 #[derive(clap::Args)]
-struct Ends {
-    /// One end of the link
+struct Which {
+    /// One end of the link, or the link's name
     a: String,
-    /// The other
-    b: String,
+    /// The other end
+    b: Option<String>,
 }
 
 impl Link {
     pub(super) async fn run(self) -> Result<()> {
         let lab = self.lab.running()?;
-        let (ends, cut, settings) = match self.action {
-            Action::Cut(ends) => (ends, Some(true), Vec::new()),
-            Action::Restore(ends) => (ends, Some(false), Vec::new()),
-            Action::Set { ends, settings } => (ends, None, settings),
+        let topology = &lab.topology;
+        let (link, cut, settings) = match self.action {
+            Action::Cut(which) => (which.find(topology)?, Some(true), Vec::new()),
+            Action::Restore(which) => (which.find(topology)?, Some(false), Vec::new()),
+            Action::Set { mut which, mut settings } => {
+                // After a link's name, the second word is a setting already.
+                let is_setting =
+                    |word: &mut String| word.contains('=') && topology.node(word).is_err();
+                if let Some(first) = which.b.take_if(is_setting) {
+                    settings.insert(0, first.parse()?);
+                }
+                if settings.is_empty() {
+                    bail!(Error::new("there is nothing to set").help("add GROUP.SETTING=VALUE"));
+                }
+                (which.find(topology)?, None, settings)
+            }
         };
-        let link = lab.topology.link_between(&ends.a, &ends.b)?;
         Client::new(&lab)?.change_link(LinkChange::new(link, cut, &settings)).await?;
         let links = LabStatus::of(&lab, warnings::tell_one).await?.links;
+        warnings::tell(warnings::of_change(topology, link, &links[link].settings, &settings));
         report::either(self.json, &links[link], |out| report::lab::links(out, &links[link..=link]))
+    }
+}
+
+impl Which {
+    fn find(&self, topology: &Topology) -> Result<usize, Error> {
+        match &self.b {
+            Some(b) => topology.link_between(&self.a, b),
+            None => topology.link(&self.a),
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use config::{LinkView, Override, Router, Settings, Topology};
+use config::{LinkState, Override, Router, Settings, Topology};
 
 use super::args::{KeyArgs, TopologyArgs};
 use crate::report::{self, LinkPlan};
@@ -24,7 +24,7 @@ pub(crate) struct Plan {
         value_name = "KM",
         value_parser = |text: &str| Override::new("length_km", text),
         allow_negative_numbers = true,
-        conflicts_with_all = ["file", "from", "to"]
+        conflicts_with_all = ["file", "from", "to", "paths"]
     )]
     length_km: Option<Override>,
     #[command(flatten)]
@@ -55,11 +55,11 @@ impl Plan {
         let settings = Settings::default().with(&overrides)?;
         warnings::tell(Settings::warnings([&settings].into_iter()));
         let bits = self.key.bits.unwrap_or(KeyArgs::DEFAULT_BITS);
-        let plan = LinkPlan::new(None, &settings.link, bits).map_err(|cause| {
+        let plan = LinkPlan::new(None, &settings, bits).map_err(|cause| {
             let advice = bb84::plan::advice(&settings.link, bits, &cause);
             anyhow!("the link cannot make this key\n  {cause}\n  help: {advice}")
         })?;
-        let approximations = warnings::of_formulas("this link", &settings.link);
+        let approximations = warnings::of_formulas("this link", &settings);
         Ok(Planned { links: vec![plan], approximations })
     }
 
@@ -67,18 +67,17 @@ impl Plan {
         let topology = Arc::new(self.topology.load()?);
         warnings::tell(warnings::of_settings(&topology));
         let request = self.key.request(&topology, 1)?;
-        let route_by = |router: fn(Arc<Topology>) -> Router| {
-            let ends = [request.from, request.to];
-            router(topology.clone()).quickest(ends, request.bits, |_| LinkView::EMPTY)
+        let routes_by = |router: fn(Arc<Topology>) -> Router| {
+            router(topology.clone()).find(request.demand(), |_| LinkState::EMPTY)
         };
-        let route = route_by(Router::new).or_else(|_| route_by(Router::for_plans))?;
-        let plan = |&link: &usize| {
-            let endpoints = topology.endpoints(link).map(str::to_owned);
-            LinkPlan::new(Some(endpoints), &topology.links[link].settings.link, request.bits)
+        let routes = routes_by(Router::new).or_else(|_| routes_by(Router::for_plans))?;
+        let links = routes.iter().flat_map(|route| route.links.iter().copied());
+        let plan = |link| {
+            LinkPlan::new(Some((&topology, link)), &topology.links[link].settings, request.bits)
         };
         Ok(Planned {
-            links: route.links.iter().map(plan).collect::<Result<_, _>>()?,
-            approximations: warnings::of_links(&topology, route.links.iter().copied()),
+            links: links.clone().map(plan).collect::<Result<_, _>>()?,
+            approximations: warnings::of_links(&topology, links),
         })
     }
 }

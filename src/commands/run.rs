@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use config::Request;
 use config::lab::Lab;
 use operator::{Launcher, Processes};
 
@@ -19,6 +20,7 @@ use crate::{logging, progress, warnings};
 #[command(after_help = "Examples:
   qkdlab run
   qkdlab run net.yaml --from alice --to bob --bits 1000000 --json
+  qkdlab run ring.yaml --paths 2
   qkdlab run --set detector.dark_count_hz=100 --seed 1 --show-keys")]
 pub(crate) struct Run {
     #[command(flatten)]
@@ -41,7 +43,11 @@ impl Run {
         let options = self.requests.options();
         let seed = root_seed(self.seed);
         let follows_file = key.is_empty() && count.is_none();
-        let workload = topology.workload.as_ref().filter(|_| follows_file);
+        let workload = match (topology.workload.clone().filter(|_| follows_file), key.paths) {
+            (Some(workload), Some(paths)) => Some(workload.over_paths(paths)?),
+            (workload, _) => workload,
+        };
+        let workload = workload.as_ref();
         let mut run = RunReport { seed: self.seed, ..RunReport::default() };
         if let Some(workload) = workload {
             let is_emulated = matches!(self.pace, PaceArg::Fast);
@@ -60,7 +66,8 @@ impl Run {
             }
         }
         let requests = if follows_file && (workload.is_some() || !topology.requests.is_empty()) {
-            topology.requests.clone()
+            let split = |request: &Request| request.over_paths(key.paths.unwrap_or(request.paths));
+            topology.requests.iter().map(split).collect::<Result<_, _>>()?
         } else {
             vec![key.request(&topology, count.unwrap_or(1))?]
         };

@@ -64,6 +64,11 @@ impl Sweep {
                 );
             }
         }
+        let rates =
+            axes.iter().filter(|axis| axis.name() == "key_rate_bps").flat_map(|axis| &axis.0);
+        for rate in rates {
+            Settings::simulated(std::slice::from_ref(rate))?;
+        }
         let goals = self.bits.as_ref().or(self.pulses.as_ref()).map_or(&[][..], |list| &list.0);
         let mut sizes = axes.iter().map(|axis| axis.0.len()).chain([goals.len()]);
         let rounds = sizes.try_fold(self.runs, |product, size| product.checked_mul(size as u64));

@@ -8,7 +8,7 @@ use study::{counted, grouped};
 
 use super::shell::curl;
 use super::table;
-use super::units::{duration, percent};
+use super::units::{bit_rate, duration, percent};
 
 /// The most nodes that `up` lists.
 const MOST_WELCOMED: usize = 250;
@@ -42,9 +42,10 @@ pub(crate) fn links(out: &mut dyn Write, links: &[LinkSummary]) -> Result<()> {
     let or_dash = |known: Option<String>| known.unwrap_or("-".to_owned());
     let row = |link: &LinkSummary| {
         let reason = link.reason.iter().filter(|_| link.state != "cut");
-        let notes: Vec<_> = reason.chain(&link.settings).map(String::as_str).collect();
+        let rate = link.key_rate_bps.map(|bps| format!("not simulated: {}", bit_rate(bps)));
+        let notes: Vec<_> = reason.chain(&rate).chain(&link.settings).map(String::as_str).collect();
         [
-            link.endpoints.join("–"),
+            link.label.clone(),
             link.state.clone(),
             or_dash(link.stored_bits.map(grouped)),
             or_dash(link.waiting_bits.map(grouped)),
@@ -61,12 +62,13 @@ pub(crate) fn links(out: &mut dyn Write, links: &[LinkSummary]) -> Result<()> {
 fn rounds(out: &mut dyn Write, links: &[LinkSummary]) -> Result<()> {
     let row = |link: &LinkSummary, round: &RoundSummary| {
         let sent = (round.pulses as f64 / round.planned_pulses.max(1) as f64).min(1.0);
+        let if_simulated = |text| if link.simulated { text } else { "-".to_owned() };
         [
-            link.endpoints.join("–"),
+            link.label.clone(),
             round.purpose.clone(),
             grouped(round.bits),
-            format!("{} of {}", grouped(round.pulses), grouped(round.planned_pulses)),
-            format!("{}%", (100.0 * sent).floor()),
+            if_simulated(format!("{} of {}", grouped(round.pulses), grouped(round.planned_pulses))),
+            if_simulated(format!("{}%", (100.0 * sent).floor())),
             duration(round.left_s),
         ]
     };

@@ -19,7 +19,9 @@ pub(crate) struct SweepWriter {
 impl SweepWriter {
     /// Writes the header, with a column for each of `settings`.
     pub(crate) fn new<'a>(settings: impl Iterator<Item = &'a str>, json: bool) -> Result<Self> {
-        let columns = proto::round_field_names().chain(settings.map(str::to_owned)).collect();
+        // Every round of a sweep is simulated.
+        let fields = proto::round_field_names().filter(|name| json || name != "simulated");
+        let columns = fields.chain(settings.map(str::to_owned)).collect();
         let mut writer = Self { out: io::stdout().lock(), columns, json, rows: 0 };
         if json {
             write!(writer.out, r#"{{"rounds": ["#)?;

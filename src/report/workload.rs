@@ -16,6 +16,7 @@ pub(crate) struct WorkloadSummary {
     pub(crate) failures: BTreeMap<String, u64>,
     routes: BTreeMap<String, u64>,
     compromised_keys: u64,
+    unsimulated_keys: u64,
     /// Of the keys that were delivered.
     pub(crate) latency_s: Option<Spread>,
     pub(crate) pulses: u64,
@@ -69,6 +70,7 @@ impl WorkloadSummary {
             failures: tally.failures.clone(),
             routes: tally.routes.clone(),
             compromised_keys: tally.compromised_keys,
+            unsimulated_keys: tally.unsimulated_keys,
             latency_s: Spread::of(tally.waits_s.iter().map(|&wait_s| (wait_s, 1)).collect()),
             pulses: tally.pulses,
             key_made_bits: tally.made_bits,
@@ -99,6 +101,9 @@ impl WorkloadSummary {
         }
         if columns.iter().any(|column| column.1.compromised_keys > 0) {
             row("COMPROMISED keys", &|column| grouped(column.1.compromised_keys))?;
+        }
+        if columns.iter().any(|column| column.1.unsimulated_keys > 0) {
+            row("keys not simulated", &|column| grouped(column.1.unsimulated_keys))?;
         }
         row("wait, mean", &|column| time(column.1.latency_s, |spread| spread.mean))?;
         row("  median", &|column| time(column.1.latency_s, |spread| spread.p50))?;

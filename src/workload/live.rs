@@ -57,11 +57,12 @@ pub(crate) async fn play(
     let outcomes = outcomes.into_iter().map(|outcome| outcome.1).collect::<Result<Vec<_>>>()?;
     let totals = client.status().await?.totals.unwrap_or_default();
     let mut tally = Tally { pulses: totals.pulses, made_bits: totals.key_bits, ..Tally::default() };
-    for KeyOutcome { request, result, route, wall, .. } in &outcomes {
+    for KeyOutcome { request, result, routes, wall, .. } in &outcomes {
         match result {
             Ok(key) => {
                 tally.deliver(
-                    route,
+                    &lab.topology,
+                    routes,
                     request.bits,
                     wall.as_secs_f64(),
                     &key.ages_s,

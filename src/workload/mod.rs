@@ -8,6 +8,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use bb84::Seed;
 use config::{Topology, Workload};
+use proto::pb::Route;
 use proto::pb::failure::Kind;
 
 /// What came of a workload.
@@ -22,6 +23,8 @@ pub(crate) struct Tally {
     /// The keys that took each route.
     pub(crate) routes: BTreeMap<String, u64>,
     pub(crate) compromised_keys: u64,
+    /// The keys that crossed a link which is given by its rate.
+    pub(crate) unsimulated_keys: u64,
     pub(crate) pulses: u64,
     /// The link key made.
     pub(crate) made_bits: u64,
@@ -43,7 +46,8 @@ impl Tally {
             match ending {
                 Ok(key) => {
                     tally.deliver(
-                        &key.route,
+                        topology,
+                        &key.routes,
                         key.bits,
                         key.wait_s,
                         &key.ages_s,
@@ -59,13 +63,15 @@ impl Tally {
     /// Counts a key of `bits`, with the age of its pad on each hop.
     fn deliver(
         &mut self,
-        route: &[String],
+        topology: &Topology,
+        routes: &[Route],
         bits: u64,
         wait_s: f64,
         ages_s: &[f64],
         is_compromised: bool,
     ) {
-        *self.routes.entry(route.join(" → ")).or_default() += 1;
+        *self.routes.entry(Route::describe_all(routes, topology)).or_default() += 1;
+        self.unsimulated_keys += u64::from(!Route::are_simulated(routes, topology));
         self.waits_s.push(wait_s);
         self.ages_s.extend(ages_s.iter().map(|&age_s| (age_s, bits)));
         self.compromised_keys += u64::from(is_compromised);

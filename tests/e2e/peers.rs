@@ -57,12 +57,13 @@ async fn each_service_admits_one_role() {
         let change =
             AdminClient::new(controller.clone()).change_link(pb::LinkChange::default()).await;
         assert_eq!(code(change), admitted_if(Member::Operator));
-        let route = pb::RouteRequest { to: "bob".into(), bits: 1, failures: Vec::new() };
+        let route = pb::RouteRequest { to: "bob".into(), bits: 1, ..Default::default() };
         assert_eq!(
             code(ControlClient::new(controller).find_route(route).await),
             admitted_if(Member::Node("alice"))
         );
-        let make = pb::MakeRequest { to: "bob".into(), bits: 1, reveal: true };
+        let make =
+            pb::MakeRequest { to: "bob".into(), bits: 1, reveal: true, ..Default::default() };
         assert_eq!(
             code(KeysClient::new(dial(&lab, caller, "relay")).make(make).await),
             admitted_if(Member::Operator)

@@ -87,13 +87,20 @@ impl Manifest {
     }
 
     pub(super) fn read(path: &Path) -> Result<Self, Error> {
-        let json = serde_json::from_str(&text::read(path, 64 << 20)?);
-        let json: serde_json::Value = json.map_err(|cause| damaged(path, cause))?;
-        if json["version"] != VERSION {
-            let cause = format!("its format is version {}, not {VERSION}", json["version"]);
+        /// What every version of the format has.
+        #[derive(Deserialize)]
+        struct Versioned {
+            #[serde(default)]
+            version: serde_json::Value,
+        }
+        let json = text::read(path, 64 << 20)?;
+        let Versioned { version } =
+            serde_json::from_str(&json).map_err(|cause| damaged(path, cause))?;
+        if version != VERSION {
+            let cause = format!("its format is version {version}, not {VERSION}");
             return Err(damaged(path, cause).help("use the qkdlab that wrote it, or a later one"));
         }
-        Self::deserialize(json).map_err(|cause| damaged(path, cause))
+        serde_json::from_str(&json).map_err(|cause| damaged(path, cause))
     }
 
     /// Every port of every process.

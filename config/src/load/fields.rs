@@ -1,9 +1,9 @@
 //! Strict reading of mappings, with every error pointing at its line.
 
 use super::slips;
-use crate::format::{Section, Shape};
+use crate::format::{MAX_COORDINATE, Section, Shape};
 use crate::value::parse_choice;
-use crate::yaml::{Document, Entry, Item};
+use crate::yaml::{Document, Entry, Item, Value};
 use crate::{Address, Error, Override, Settings, parse_number, parse_whole};
 
 /// A mapping that holds only the keys of its section, and all that it requires.
@@ -126,6 +126,25 @@ impl<'a> Field<'a> {
         let words = if let Some(Shape::Word(words)) = self.shape { words } else { &[] };
         let choices: Vec<_> = words.iter().map(|&word| (word, word)).collect();
         self.parse(|text| parse_choice(self.entry.name, text, &choices))
+    }
+
+    /// Two numbers in a list.
+    pub(super) fn point(self) -> Result<[f64; 2], Error> {
+        let name = self.entry.name;
+        let [x, y] = self.list()? else {
+            let error = Error::new(format!("{name} needs exactly two numbers"));
+            return Err(self.blame(error.help(format!("write `{name}: [east, north]`"))));
+        };
+        let number = |item| {
+            let text = self.document.text(item, name)?;
+            parse_number(name, text, -MAX_COORDINATE, MAX_COORDINATE)
+                .map_err(|error| self.blame(error))
+        };
+        Ok([number(x)?, number(y)?])
+    }
+
+    pub(super) fn is_text(self) -> bool {
+        matches!(self.entry.value.value, Value::Text(_))
     }
 
     pub(super) fn address(self) -> Result<Address, Error> {

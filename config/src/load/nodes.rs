@@ -44,12 +44,14 @@ pub(super) fn read(section: Field<'_>, ports: &mut Ports) -> Result<Nodes, Error
 }
 
 impl Nodes {
-    /// The request that `from`, `to` and `bits` describe.
+    /// The request that `from`, `to`, `bits` and `paths` describe.
     pub(super) fn request(&self, fields: &Fields<'_>, count: u64) -> Result<Request, Error> {
         let node = |key| fields.require(key)?.parse(|name| self.names.find(name));
         let ends = [node("from")?, node("to")?];
         let bits = fields.require("bits")?.whole()?;
+        let paths = fields.optional("paths", Field::whole)?.unwrap_or(1);
         Request::new(ends, &self.list[ends[1]].name, bits, count)
+            .and_then(|request| request.over_paths(paths as usize))
             .map_err(|error| fields.blame(error))
     }
 
@@ -69,13 +71,15 @@ impl Nodes {
         ports: &mut Ports,
     ) -> Result<(), Error> {
         let name = add_name(&mut self.names, document, name_item)?;
-        let mut node = Node { name, address: None, etsi_port: None, saes: Vec::new() };
+        let mut node =
+            Node { name, address: None, etsi_port: None, saes: Vec::new(), position: None };
         let mut saes = std::slice::from_ref(name_item);
         if let Some(settings) = settings {
             let fields = settings.fields(&format::NODE)?;
             node.address = fields.optional("address", |field| ports.address(field))?;
             node.etsi_port =
                 fields.optional("etsi_port", |field| ports.port(field, node.address.as_ref()))?;
+            node.position = fields.optional("position", Field::point)?;
             saes = fields.optional("saes", Field::list)?.unwrap_or(saes);
         }
         if let Some(extra) = saes.get(MAX_SAES) {

@@ -8,9 +8,15 @@ use crate::Error;
 
 pub(super) fn check(settings: &Settings) -> Result<(), Error> {
     let link = &settings.link;
+    check_marks(settings)?;
+    if settings.is_rated() && link.eavesdropper.attack().is_some() {
+        return Err(Error::new("a link with key_rate_bps has no photons for an eavesdropper")
+            .help("remove the eavesdropper, or simulate the link with `key_rate_bps: none`"));
+    } else if settings.has_fixed_rate() {
+        return Ok(());
+    }
     check_window(link)?;
     check_detectors(link)?;
-    check_marks(settings)?;
     check_laser(link)?;
     check_security(link)
 }

@@ -4,6 +4,7 @@ mod conflicts;
 mod keys;
 mod modes;
 mod overrides;
+mod rate;
 pub(crate) mod table;
 
 use std::collections::BTreeSet;
@@ -15,6 +16,7 @@ pub use overrides::Override;
 
 use crate::Error;
 use crate::value::{parse_choice, parse_number, parse_switch, parse_whole};
+use rate::KeyRate;
 use table::{Kind, SETTINGS};
 
 /// No detector that is built has a narrower window.
@@ -27,6 +29,7 @@ pub struct Settings {
     pub link: bb84::Link,
     /// The key manager.
     pub keys: Keys,
+    key_rate: Option<KeyRate>,
     /// The names of the settings that were given, rather than left to their defaults.
     given: BTreeSet<&'static str>,
     /// The eavesdropper's fraction while her attack is `none`.
@@ -46,12 +49,10 @@ impl Settings {
     /// A warning for each setting that was given to some of these links, and acts on none of them.
     pub fn unused<'a>(links: impl Iterator<Item = &'a Self> + Clone) -> Vec<String> {
         let warning = |setting: &table::Setting| {
-            let mode = setting.mode?;
-            let mut given =
-                links.clone().filter(|link| link.given.contains(setting.name)).peekable();
-            let is_unused = given.peek().is_some() && !given.any(mode.holds);
-            is_unused
-                .then(|| format!("{} has no effect; it applies only {}", setting.name, mode.words))
+            let given = || links.clone().filter(|link| link.given.contains(setting.name));
+            given().next()?;
+            let mode = setting.modes().find(|mode| !given().any(mode.holds))?;
+            Some(format!("{} has no effect; it applies only {}", setting.name, mode.words))
         };
         SETTINGS.iter().filter_map(warning).collect()
     }
@@ -76,7 +77,10 @@ impl Settings {
         let detector = &self.link.detector;
         let follows_jitter = detector.window_ps.or(detector.dark_count_probability).is_none();
         let window_s = self.link.at_length_km(self.link.length_km.max(LONG_KM)).window_s();
-        follows_jitter && detector.dark_count_hz > 0.0 && window_s * 1e12 < NARROWEST_WINDOW_PS
+        !self.has_fixed_rate()
+            && follows_jitter
+            && detector.dark_count_hz > 0.0
+            && window_s * 1e12 < NARROWEST_WINDOW_PS
     }
 
     /// Applies one layer: the defaults, a link's own settings, or those of a command.
@@ -89,7 +93,7 @@ impl Settings {
         Ok(())
     }
 
-    /// The keys of a link's mapping: the groups, and the one setting that is in none.
+    /// The keys of a link's mapping: the groups, and the settings that are in none.
     pub(crate) fn outer_names() -> Vec<&'static str> {
         let mut names: Vec<_> =
             SETTINGS.iter().filter_map(|setting| setting.name.split('.').next()).collect();
@@ -120,6 +124,7 @@ impl Settings {
             Kind::NumberOr(_, min, max, set) => {
                 set(self, Some(parse_number(name, text, min, max)?));
             }
+            Kind::KeyRate(min, max) => self.key_rate = KeyRate::parse(name, text, min, max)?,
             Kind::Switch(set) => set(self, parse_switch(name, text)?),
             Kind::Choice(choices) => parse_choice(name, text, choices)?(self),
         }

@@ -11,6 +11,11 @@ pub(crate) struct Mode {
     pub(super) holds: fn(&Settings) -> bool,
 }
 
+pub(super) const WITH_DEVICES: Mode = Mode {
+    words: "where key_rate_bps is not a number",
+    holds: |settings| !settings.has_fixed_rate(),
+};
+
 pub(super) const SINGLE_PHOTONS: Mode =
     Mode { words: "to a single-photon source", holds: |settings| !settings.link.is_decoy() };
 

@@ -9,14 +9,14 @@ use bb84::plan::{MAX_KEY_BITS, MAX_ROUND_BITS};
 use super::modes::*;
 use super::{Policy, Settings};
 use crate::Error;
-use Kind::{Choice, Number, NumberOr, Switch, Whole};
+use Kind::{Choice, KeyRate, Number, NumberOr, Switch, Whole};
 
 pub(crate) struct Setting {
     pub(crate) name: &'static str,
     pub(crate) about: &'static str,
     pub(crate) kind: Kind,
     /// Where it has an effect, if not everywhere.
-    pub(super) mode: Option<Mode>,
+    mode: Option<Mode>,
     /// Whether it is of what the source is told to send, which is part of a plan.
     is_planned: bool,
 }
@@ -25,6 +25,13 @@ impl Setting {
     /// Whether it describes the link itself, and so can change while a lab runs.
     pub(crate) fn is_physical(&self) -> bool {
         !(self.is_planned || self.name.starts_with("protocol.") || self.name.starts_with("keys."))
+    }
+
+    /// All that must hold for it to have an effect.
+    pub(super) fn modes(&self) -> impl Iterator<Item = Mode> {
+        let is_of_any_link = self.name.starts_with("keys.")
+            || ["length_km", "key_rate_bps", "fiber.speed_fraction"].contains(&self.name);
+        (!is_of_any_link).then_some(WITH_DEVICES).into_iter().chain(self.mode)
     }
 
     const fn only(self, mode: Mode) -> Self {
@@ -43,6 +50,8 @@ pub(crate) enum Kind {
     Whole(u64, u64, fn(&mut Settings, u64)),
     /// A word, which gives `None`, or a number.
     NumberOr(&'static str, f64, f64, fn(&mut Settings, Option<f64>)),
+    /// `none`, `planned`, or a number.
+    KeyRate(f64, f64),
     Switch(fn(&mut Settings, bool)),
     Choice(&'static [(&'static str, Apply)]),
 }
@@ -75,6 +84,8 @@ const fn setting(name: &'static str, about: &'static str, kind: Kind) -> Setting
 pub(crate) const SETTINGS: &[Setting] = &[
     setting("length_km", "The fiber's length",
         Number(0.0, 10_000.0, |s, v| s.link.length_km = v)),
+    setting("key_rate_bps", "Gives key at this rate, or at the `planned` one, and simulates no photons",
+        KeyRate(0.001, 1e12)),
 
     setting("source.kind", "Single photons, or faint laser pulses with decoy states", Choice(&[
         ("single-photon", |s| s.link.source.kind = SourceKind::SinglePhoton),

@@ -15,6 +15,7 @@ nodes:
   alice: { address: "127.0.0.1:7101", etsi_port: 8101, saes: [bank, backup] }
   relay:
   bob:
+  depot: { position: [-3.7, 40.4] }
 
 links:
   - endpoints: [alice, relay]
@@ -60,6 +61,8 @@ links:
       dark_count_probability: 1e-6
     protocol: { reconciliation: efficient, secrecy_error: 1e-9, correctness_error: 1e-12 }
     eavesdropper: { attack: photon-number-splitting, fraction: 0.1 }
+  - { endpoints: [bob, depot], name: box, key_rate_bps: 2000 }
+  - { endpoints: [bob, depot], key_rate_bps: planned }
 
 requests: []     # a file has these or a workload; `tests/topology.rs` has them
 
@@ -69,9 +72,11 @@ workload:
   traffic:
     - { from: alice, to: bob, bits: 256, rate_hz: 0.5, arrivals: bursty, burst: 4 }
     - { from: bob, to: relay, bits: 8, rate_hz: 2, arrivals: steady }
+    - { from: bob, to: depot, bits: 8, rate_hz: 1e-9, start_s: 60, stop_s: 70, paths: 2 }
   faults:
     - { at_s: 10, cut: [alice, relay] }
     - { at_s: 20, restore: [alice, relay] }
     - { at_s: 30, crash: relay }
     - { at_s: 40, start: relay }
     - { at_s: 50, link: [alice, relay], set: { fiber.extra_loss_db: 3 } }
+    - { at_s: 60, cut: box }

@@ -18,9 +18,11 @@ pub(crate) fn settings_outside(other_groups: &[&str]) -> Vec<Setting> {
     let members = |group: &Value| group["properties"].as_object().cloned().unwrap_or_default();
     let mut settings = Vec::new();
     for (outer, entry) in members(&schema["properties"]["defaults"]) {
-        if entry["properties"].is_null() {
+        if outer == "key_rate_bps" || other_groups.contains(&outer.as_str()) {
+            continue;
+        } else if entry["properties"].is_null() {
             settings.push(Setting::new(outer, &entry));
-        } else if !other_groups.contains(&outer.as_str()) {
+        } else {
             let inner = members(&entry).into_iter();
             settings.extend(inner.map(|(name, of)| Setting::new(format!("{outer}.{name}"), &of)));
         }

@@ -12,8 +12,8 @@ use proto::pb::network_status::link::State;
 use proto::pb::round_under_way::Purpose;
 use proto::pb::{NetworkStatus, RoundUnderWay};
 
-const LINK: &[&str] = &["sender", "receiver"];
-const LINK_AND_PURPOSE: &[&str] = &["sender", "receiver", "purpose"];
+const LINK: &[&str] = &["sender", "receiver", "link"];
+const LINK_AND_PURPOSE: &[&str] = &["sender", "receiver", "link", "purpose"];
 const OUTCOMES: [&str; 3] = ["ok", "short", "aborted"];
 
 pub(crate) struct Metrics {
@@ -28,6 +28,7 @@ pub(crate) struct Metrics {
     under_way: GaugeVec,
     pulses_left: GaugeVec,
     link_up: GaugeVec,
+    simulated: GaugeVec,
     node_up: GaugeVec,
     latency: HistogramVec,
     failures: CounterVec,
@@ -55,7 +56,7 @@ impl Metrics {
             rounds: counter(
                 "rounds_total",
                 "Finished rounds.",
-                &["sender", "receiver", "outcome"],
+                &["sender", "receiver", "link", "outcome"],
             )?,
             pulses: counter("pulses_total", "Pulses of finished rounds.", LINK)?,
             leaked: counter("leaked_bytes_total", "Parities that Cascade disclosed.", LINK)?,
@@ -74,6 +75,11 @@ impl Metrics {
                 LINK_AND_PURPOSE,
             )?,
             link_up: gauge("link_up", "Whether routes can use the link.", LINK)?,
+            simulated: gauge(
+                "link_simulated",
+                "Whether its key comes from simulated photons.",
+                LINK,
+            )?,
             node_up: gauge("node_up", "Whether the node has joined the controller.", &["node"])?,
             latency: add(&registry, HistogramVec::new(latency, &["status"]))?,
             failures: counter("request_failures_total", "Requests that failed.", &["cause"])?,
@@ -81,8 +87,9 @@ impl Metrics {
         })
     }
 
-    pub(super) fn count_round(&self, link: [&str; 2], report: &Report) {
-        self.rounds.with_label_values(&[link[0], link[1], report.outcome().name()]).inc();
+    pub(super) fn count_round(&self, topology: &Topology, link: usize, report: &Report) {
+        let link = labels(topology, link);
+        self.rounds.with_label_values(&[link[0], link[1], link[2], report.outcome().name()]).inc();
         self.pulses.with_label_values(&link).inc_by(report.pulses as f64);
         self.leaked.with_label_values(&link).inc_by(report.leaked_bits as f64 / 8.0);
         self.made.with_label_values(&link).inc_by(report.key_bits as f64 / 8.0);
@@ -102,9 +109,11 @@ impl Metrics {
             self.node_up.with_label_values(&[&node.name]).set(seen.up.into());
         }
         for (index, seen) in status.links.iter().enumerate() {
-            let link = topology.endpoints(index);
+            let link = labels(topology, index);
             let counts = seen.status.clone().unwrap_or_default();
             self.link_up.with_label_values(&link).set((seen.state() == State::Up).into());
+            let is_simulated = !topology.links[index].settings.is_rated();
+            self.simulated.with_label_values(&link).set(is_simulated.into());
             self.stored.with_label_values(&link).set(counts.stored_bits as f64 / 8.0);
             self.waiting.with_label_values(&link).set(counts.waiting_bits as f64 / 8.0);
             self.set_under_way(link, &counts.rounds);
@@ -115,23 +124,36 @@ impl Metrics {
                 counter.with_label_values(&link);
             }
             for outcome in OUTCOMES {
-                self.rounds.with_label_values(&[link[0], link[1], outcome]);
+                self.rounds.with_label_values(&[link[0], link[1], link[2], outcome]);
             }
         }
         for cause in (1..).map_while(|number| Kind::try_from(number).ok()) {
             self.failures.with_label_values(&[cause.name()]);
         }
         self.latency.with_label_values(&["delivered"]);
-        TextEncoder::new().encode_to_string(&self.registry.gather())
+        let mut families = self.registry.gather();
+        // To Prometheus an empty label is none, and a simpler reader should see it so too.
+        for metric in families.iter_mut().flat_map(|family| family.mut_metric()) {
+            let mut labels = metric.take_label();
+            labels.retain(|label| !label.value().is_empty());
+            metric.set_label(labels);
+        }
+        TextEncoder::new().encode_to_string(&families)
     }
 
-    fn set_under_way(&self, [sender, receiver]: [&str; 2], rounds: &[RoundUnderWay]) {
+    fn set_under_way(&self, [sender, receiver, name]: [&str; 3], rounds: &[RoundUnderWay]) {
         for purpose in Purpose::all() {
-            let labels = [sender, receiver, &purpose.name()];
+            let labels = [sender, receiver, name, &purpose.name()];
             let rounds = rounds.iter().filter(|round| round.purpose() == purpose);
             self.under_way.with_label_values(&labels).set(rounds.clone().count() as f64);
             let pulses_left = rounds.fold(0.0, |sum, round| sum + round.pulses_left() as f64);
             self.pulses_left.with_label_values(&labels).set(pulses_left);
         }
     }
+}
+
+/// The values of the labels in [`LINK`].
+fn labels(topology: &Topology, link: usize) -> [&str; 3] {
+    let [sender, receiver] = topology.endpoints(link);
+    [sender, receiver, topology.links[link].name.as_deref().unwrap_or_default()]
 }

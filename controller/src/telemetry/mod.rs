@@ -10,7 +10,7 @@ use bb84::plan::abort_threshold;
 use bb84::protocol::Report;
 use config::Topology;
 use proto::pb::event::{Kind, Routed};
-use proto::pb::{Event, Failure, NetworkStatus};
+use proto::pb::{Event, Failure, NetworkStatus, Route};
 use serde_json::{Value, json};
 use tokio::sync::broadcast;
 
@@ -72,20 +72,21 @@ impl Telemetry {
                 }
             }
             Some(Kind::Routed(routed)) => {
-                let Routed { route, bits } = routed;
-                let fields =
-                    json!({ "from": from, "to": route.last(), "bits": bits, "route": route });
-                self.note("route", fields);
+                let Routed { route, routes, bits } = routed;
+                let fields = json!({ "from": from, "to": route.last(), "bits": bits });
+                self.note_routed("route", fields, Route::received(&topology, routes, route));
             }
             Some(Kind::Request(request)) => {
                 self.metrics.count_request(&request);
                 let error = request.failure.as_ref().map(Failure::to_json);
                 let status = if error.is_some() { "failed" } else { "delivered" };
-                self.note("request", json!({
+                let fields = json!({
                     "from": from, "to": request.to, "bits": request.bits, "count": request.count,
-                    "status": status, "error": error, "route": request.route,
+                    "status": status, "error": error,
                     "wall_s": request.wall_s, "compromised": request.compromised,
-                }));
+                });
+                let routes = Route::received(&topology, request.routes, request.route);
+                self.note_routed("request", fields, routes);
             }
             Some(Kind::Lost(count)) => self.note("lost", json!({ "node": from, "count": count })),
             None => {}
@@ -110,6 +111,7 @@ impl Telemetry {
                 let reason = Some(&counts.trouble).filter(|trouble| !trouble.is_empty());
                 let fields = json!({
                     "link": topology.endpoints(index),
+                    "link_name": topology.links[index].name,
                     "state": now.state_name(),
                     "reason": reason,
                     "settings": now.settings,
@@ -125,11 +127,13 @@ impl Telemetry {
     }
 
     fn record_round(&mut self, link: usize, report: &Report) {
-        self.metrics.count_round(self.topology.endpoints(link), report);
+        self.metrics.count_round(&self.topology, link, report);
         self.key_bits = self.key_bits.saturating_add(report.key_bits);
-        let threshold = abort_threshold(&self.topology.links[link].settings.link, report);
+        let config::Link { name, settings, .. } = &self.topology.links[link];
+        let threshold = abort_threshold(&settings.link, report).filter(|_| !report.is_rated);
         let mut fields = json!({
             "link": self.topology.endpoints(link),
+            "link_name": name,
             "planned_pulses": report.planned_pulses,
             "planned_sifted_bits": report.planned_sifted_bits,
             "planned_qber": report.planned_qber,
@@ -142,6 +146,13 @@ impl Telemetry {
         if report.key_bits > 0 {
             history.leaks_key = report.is_compromised();
         }
+    }
+
+    fn note_routed(&mut self, kind: &str, mut fields: Value, routes: Vec<Route>) {
+        for (name, value) in Route::fields(&routes, &self.topology) {
+            fields[name] = value;
+        }
+        self.note(kind, fields);
     }
 
     fn note(&mut self, kind: &str, fields: Value) {

@@ -55,17 +55,18 @@ pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>)
     let network = web.service.network.borrow();
     let status = network.status();
     let telemetry = web.service.telemetry.lock();
-    let nodes = topology
-        .nodes
-        .iter()
-        .zip(&status.nodes)
-        .map(|(node, seen)| json!({ "name": node.name, "up": seen.up }));
+    let nodes =
+        topology.nodes.iter().zip(&status.nodes).map(
+            |(node, seen)| json!({ "name": node.name, "up": seen.up, "position": node.position }),
+        );
     let link = |(index, seen): (usize, &network_status::Link)| {
         let counts = seen.status.clone().unwrap_or_default();
         let physical = network.physical(index);
         json!({
             "ends": topology.links[index].ends,
-            "length_km": physical.length_km,
+            "name": topology.links[index].name,
+            "simulated": !physical.is_rated(),
+            "length_km": physical.link.length_km,
             "state": seen.state_name(),
             "reason": counts.trouble,
             "stored_bits": counts.stored_bits,
@@ -73,7 +74,7 @@ pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>)
             "working": counts.pulses_due > 0 || !counts.rounds.is_empty(),
             "waiting_bits": counts.waiting_bits,
             "rounds": counts.rounds.iter().map(under_way).collect::<Vec<_>>(),
-            "tapped": physical.eavesdropper.attack().map_or(0.0, |attack| attack.1),
+            "tapped": physical.link.eavesdropper.attack().map_or(0.0, |attack| attack.1),
             "leaks_key": telemetry.links[index].leaks_key,
         })
     };
@@ -125,7 +126,7 @@ pub(super) async fn request(
     let mut source = client(request.from)?;
     let mut destination = client(request.to)?;
     tokio::spawn(async move {
-        let reply = source.make(MakeRequest { to, bits, reveal: false }).await;
+        let reply = source.make(MakeRequest { to, bits, ..MakeRequest::default() }).await;
         if let Ok(Some(Made::Delivered(delivery))) = reply.map(|reply| reply.into_inner().result) {
             // Collecting wipes the far end's copy.
             destination

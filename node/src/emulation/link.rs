@@ -4,14 +4,15 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bb84::{Plan, RoundInMemory, Seed};
+use bb84::{RoundInMemory, Seed};
 use config::lab::Pace;
 use config::{LinkState, Override, Settings, Topology};
 use proto::pb::Failure;
 use proto::pb::failure::Kind;
 
+use super::work::Work;
 use crate::logic::{
-    Drawn, EndId, FinishedRound, Follower, Note, Order, Outage, RoundOrder, SessionId, Spans,
+    Drawn, EndId, Follower, Note, Order, Outage, Outline, RatedRound, RoundOrder, SessionId, Spans,
     Supervisor, Ticket,
 };
 
@@ -33,6 +34,8 @@ pub(super) struct EmulatedLink<Claimant> {
     /// What faults have changed, and the link that results.
     changes: Vec<Override>,
     physical: Settings,
+    /// Its rate, if it has one and that may have changed.
+    key_bps: Option<f64>,
     claimants: HashMap<Ticket, Claimant>,
     /// The rounds that still have photons to send.
     pub(super) rounds: HashMap<u32, RunningRound>,
@@ -43,8 +46,7 @@ pub(super) struct EmulatedLink<Claimant> {
 
 pub(super) struct RunningRound {
     session: SessionId,
-    plan: Plan,
-    ends: RoundInMemory,
+    work: Work,
 }
 
 /// A pad that the sender has drawn, and the receiver has yet to.
@@ -64,6 +66,7 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
             is_cut: false,
             changes: Vec::new(),
             physical: topology.links[link].settings.clone(),
+            key_bps: None,
             claimants: HashMap::new(),
             rounds: HashMap::new(),
             earlier_pulses: 0,
@@ -103,7 +106,8 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
 
     pub(super) fn change(&mut self, changes: &[Override]) -> Result<(), config::Error> {
         self.changes = Override::merge(&self.changes, changes)?;
-        self.physical = self.ids[0].nominal().with(&self.changes)?;
+        self.physical = self.ids[0].nominal().changed(&self.changes)?;
+        self.key_bps = self.physical.key_rate_or_zero_bps();
         Ok(())
     }
 
@@ -126,12 +130,12 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
     }
 
     /// The link as the node on this side sees it. The sender's view is the controller's too.
-    pub(super) fn state(&self, side: Side) -> LinkState {
+    pub(super) fn state(&self, side: Side, bits: u64) -> LinkState {
         let state = match side {
-            Side::Sender => self.sender.as_ref().map(Supervisor::state),
+            Side::Sender => self.sender.as_ref().map(|sender| sender.state(bits)),
             Side::Receiver => self.receiver.as_ref().map(Follower::state),
         };
-        state.unwrap_or_else(|| self.silence(side).link_state())
+        state.unwrap_or_else(|| self.silence(side).link_state()).at_rate(self.key_bps)
     }
 
     pub(super) fn claim(
@@ -177,15 +181,12 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
         loop {
             match self.sender.as_mut()?.next_order()? {
                 Order::OpenRound(order) => match self.open_round(&order, now) {
-                    Ok(()) => self.advance(order.number, now),
+                    Ok(()) => self.advance(order.number, None, now),
                     Err(failure) => {
                         self.sender.as_mut()?.round_ended(order.number, Err(failure), now);
                     }
                 },
-                Order::SendBurst(burst) => {
-                    self.send_burst(burst.round, burst.length(calm), now);
-                    self.advance(burst.round, now);
-                }
+                Order::SendBurst(burst) => self.advance(burst.round, Some(burst.length(calm)), now),
                 Order::DropRound(number) => drop(self.rounds.remove(&number)),
                 Order::Answer(ticket, answer) => {
                     if let Some(&claimant) = self.claimants.get(&ticket) {
@@ -214,43 +215,39 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
     }
 
     fn open_round(&mut self, order: &RoundOrder, now: Duration) -> Result<(), Failure> {
-        let plan = order.plan()?;
         let (Some(sender), Some(receiver)) = (&mut self.sender, &mut self.receiver) else {
             return Err(self.silence(Side::Receiver));
         };
-        let seeds = [&order.seed, &receiver.start_round(order.session)?];
-        let ends = RoundInMemory::new(&self.physical.link, &plan.round, seeds);
-        sender.round_opened(order.number, &plan, now);
-        self.rounds.insert(order.number, RunningRound { session: order.session, plan, ends });
+        let (outline, work) = if self.physical.is_rated() {
+            let round = RatedRound::new(order, &self.physical)?;
+            (round.outline(), Work::Rated(Box::new(round)))
+        } else {
+            let plan = order.plan()?;
+            let seeds = [&order.seed, &receiver.start_round(order.session)?];
+            let ends = RoundInMemory::new(&self.physical.link, &plan.round, seeds);
+            (Outline::of(&plan), Work::Simulated(Box::new((plan, ends))))
+        };
+        sender.round_opened(order.number, outline, now);
+        self.rounds.insert(order.number, RunningRound { session: order.session, work });
         Ok(())
     }
 
-    fn send_burst(&mut self, number: u32, at_most: Duration, now: Duration) {
-        let burst = self
-            .rounds
-            .get_mut(&number)
-            .and_then(|round| round.ends.start_burst(&self.physical.link, at_most.as_secs_f64()));
-        if let Some((sender, burst)) = self.sender.as_mut().zip(burst) {
-            sender.burst_sent(number, burst, now);
-        }
-    }
-
-    /// Lets a round's two ends talk until they need the fiber or are done, and says which.
-    fn advance(&mut self, number: u32, now: Duration) {
-        let (Some(round), Some(sender), Some(receiver)) =
+    /// Lets a round take its `turn` if it has one, and go on until it needs the fiber or is done.
+    fn advance(&mut self, number: u32, turn: Option<Duration>, now: Duration) {
+        let (Some(RunningRound { session, work }), Some(sender), Some(receiver)) =
             (self.rounds.get_mut(&number), &mut self.sender, &mut self.receiver)
         else {
             return;
         };
-        let result = match round.ends.advance() {
-            Ok(None) => return sender.round_needs_fiber(number, now),
-            Ok(Some(bb84::FinishedRound { report, alice_key, bob_key, .. })) => receiver
-                .deposit(round.session, number, bob_key, now)
-                .map(|()| FinishedRound::new(&round.plan, report, alice_key)),
-            Err(violation) => Err(Failure::new(Kind::Protocol, violation.to_string())),
-        };
-        self.rounds.remove(&number);
-        sender.round_ended(number, result, now);
+        let tell = |burst| sender.burst_sent(number, burst, now);
+        let deposit = |key| receiver.deposit(*session, number, key, now);
+        match work.advance(&self.physical, turn, tell, deposit).transpose() {
+            None => sender.round_needs_fiber(number, now),
+            Some(result) => {
+                self.rounds.remove(&number);
+                sender.round_ended(number, result, now);
+            }
+        }
     }
 
     /// The supervisor that gave out `ticket`, unless it has crashed since.

@@ -9,6 +9,7 @@ mod network;
 mod outcome;
 #[cfg(test)]
 mod simulation;
+mod work;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -1,5 +1,6 @@
 //! What an emulation gives back.
 
+use proto::pb::Route;
 use proto::pb::failure::Kind;
 
 /// What came of a workload.
@@ -18,8 +19,11 @@ pub struct Emulated {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct EmulatedKey {
-    /// The names of the nodes that it passed, both ends included.
+    /// The names of the nodes that it passed, both ends included; if it was split, its first share.
     pub route: Vec<String>,
+    /// The route of each share.
+    #[doc(hidden)]
+    pub routes: Vec<Route>,
     /// Its length.
     pub bits: u64,
     /// How long it took.

@@ -2,6 +2,7 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bb84::Bits;
+use proto::pb::Route;
 use serde_json::{Value, json};
 use uuid::Uuid;
 use zeroize::Zeroizing;
@@ -16,6 +17,7 @@ pub(super) async fn status(master: &Application, slave: &str) -> Result<Value, A
     let node = master.node();
     let key_size = node.topology.etsi.key_bits;
     let outlook = master.outlook(slave, key_size).await?;
+    let is_simulated = |route| Route::are_simulated(std::slice::from_ref(route), &node.topology);
     Ok(json!({
         "source_KME_ID": node.name,
         "target_KME_ID": outlook.node,
@@ -28,7 +30,10 @@ pub(super) async fn status(master: &Application, slave: &str) -> Result<Value, A
         "max_key_size": MAX_KEY_BITS,
         "min_key_size": MIN_KEY_BITS,
         "max_SAE_ID_count": MAX_ADDITIONAL_SLAVES,
-        "status_extension": { "qkdlab_route": outlook.route },
+        "status_extension": {
+            "qkdlab_route": outlook.route.as_ref().map(|route| &route.nodes),
+            "qkdlab_simulated": outlook.route.as_ref().map(is_simulated),
+        },
     }))
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use config::Etsi;
+use config::{Etsi, Request};
 use serde_json::{Map, Value};
 use uuid::Uuid;
 
@@ -10,8 +10,10 @@ use super::error::{ApiError, bad_request};
 use super::{MAX_KEY_BITS, MAX_KEYS_PER_REQUEST, MIN_KEY_BITS};
 use crate::applications::KeyRequest;
 
-/// The one extension supported: how long to wait for keys, in seconds.
+/// The extension that says how long to wait for keys, in seconds.
 const WAIT_EXTENSION: &str = "qkdlab_wait_s";
+/// The one that says over how many disjoint routes to split them.
+const PATHS_EXTENSION: &str = "qkdlab_paths";
 
 pub(super) struct Params {
     query: Vec<(String, String)>,
@@ -48,6 +50,7 @@ impl Params {
             size: size as u64,
             additional_slaves: self.additional_slaves()?,
             wait: Duration::from_secs_f64(self.wait_s()?.unwrap_or(settings.wait_s)),
+            paths: self.paths()?,
         })
     }
 
@@ -73,8 +76,7 @@ impl Params {
 
     fn integer(&self, name: &str) -> Result<Option<i64>, ApiError> {
         let queried = self.queried(name).map(|text| text.parse().ok());
-        let posted =
-            self.field(name).map(|value| value.as_i64().or_else(|| value.as_str()?.parse().ok()));
+        let posted = self.field(name).map(whole_number);
         match queried.chain(posted).collect::<Vec<_>>()[..] {
             [] => Ok(None),
             [Some(value)] => Ok(Some(value)),
@@ -96,14 +98,38 @@ impl Params {
             value.as_f64().filter(|s| (Etsi::MIN_WAIT_S..=Etsi::MAX_WAIT_S).contains(s))
         };
         let mandatory = self.extensions("extension_mandatory")?;
-        if mandatory.iter().any(|(name, _)| *name != WAIT_EXTENSION) {
+        if mandatory
+            .iter()
+            .any(|(name, _)| ![WAIT_EXTENSION, PATHS_EXTENSION].contains(&name.as_str()))
+        {
             return Err(bad_request("not all extension_mandatory parameters are supported"));
         }
-        if mandatory.iter().any(|(_, value)| seconds(value).is_none()) {
+        if mandatory.iter().any(|(name, value)| *name == WAIT_EXTENSION && seconds(value).is_none())
+        {
             return Err(bad_request("not all extension_mandatory request options could be met"));
         }
         let mut all = mandatory.into_iter().chain(self.extensions("extension_optional")?);
         Ok(all.find_map(|(name, value)| seconds(value).filter(|_| name == WAIT_EXTENSION)))
+    }
+
+    /// Even as an optional extension it is met or refused, since fewer routes would be less secret.
+    fn paths(&self) -> Result<usize, ApiError> {
+        let extensions =
+            [self.extensions("extension_mandatory")?, self.extensions("extension_optional")?];
+        let posted = extensions.into_iter().flatten().filter(|(name, _)| *name == PATHS_EXTENSION);
+        let posted = posted.map(|(_, value)| whole_number(value));
+        let mut given = posted.chain(self.integer(PATHS_EXTENSION)?.map(Some));
+        let paths = given
+            .next()
+            .unwrap_or(Some(1))
+            .filter(|&first| given.all(|other| other == Some(first)));
+        let most = Request::MAX_PATHS;
+        paths
+            .filter(|paths| (1..=most as i64).contains(paths))
+            .map(|paths| paths as usize)
+            .ok_or_else(|| {
+                bad_request(format!("{PATHS_EXTENSION} shall be one integer from 1 to {most}"))
+            })
     }
 
     /// The standard has an array of objects here, but some clients send one object.
@@ -128,6 +154,10 @@ impl Params {
     }
 }
 
+fn whole_number(value: &Value) -> Option<i64> {
+    value.as_i64().or_else(|| value.as_str()?.parse().ok())
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -145,6 +175,7 @@ mod tests {
         "extension_mandatory",
         "extension_optional",
         WAIT_EXTENSION,
+        PATHS_EXTENSION,
     ];
 
     fn text() -> impl Strategy<Value = String> {
@@ -185,6 +216,7 @@ mod tests {
             if let Ok(request) = params.key_request(&Etsi::default()) {
                 prop_assert!((1..=128).contains(&request.number));
                 prop_assert!((8..=8192).contains(&request.size) && request.size % 8 == 0);
+                prop_assert!((1..=16).contains(&request.paths));
                 prop_assert!((0.01..=120.0).contains(&request.wait.as_secs_f64()));
             }
             if let Ok(ids) = params.key_ids() {

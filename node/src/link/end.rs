@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use config::LinkState;
 use config::lab::Manifest;
+use proto::Identity;
 use proto::pb::{Failure, LinkCondition};
 use tokio::task::JoinSet;
-use tonic::Status;
+use tonic::{Request, Status};
 
 use super::handshake;
 use super::receiving::ReceivingEnd;
 use super::sending::SendingEnd;
 use super::session::Session;
-use super::wire::Wire;
+use super::wire::{LINK_HEADER, Wire};
 use crate::logic::EndId;
 use crate::this_node::ThisNode;
 
@@ -62,11 +63,27 @@ impl LinkEnds {
         self.ends.get(&link)
     }
 
-    /// The end of the link to `peer`. A node has no business with anyone else.
-    pub(crate) fn towards(&self, peer: &str) -> Result<&LinkEnd, Status> {
-        self.all().find(|end| end.wire().id.peer() == peer).ok_or_else(|| {
-            Status::permission_denied(format!("{peer} has no link to {}", self.node.name))
-        })
+    /// The end of `link`, or else of the first link to `peer`. A node has no business with others.
+    pub(crate) fn towards(&self, peer: &str, link: Option<u32>) -> Option<&LinkEnd> {
+        let leads_to_peer = |end: &&LinkEnd| end.wire().id.peer() == peer;
+        match link {
+            Some(link) => self.of_link(link as usize).filter(leads_to_peer),
+            None => self.all().find(leads_to_peer),
+        }
+    }
+
+    /// The end of the link over which a neighbour calls. Its certificate says who it is.
+    pub(crate) fn called_by<T>(&self, request: &Request<T>) -> Result<&LinkEnd, Status> {
+        let peer = Identity::require_node(request)?;
+        let refusal = || format!("{peer} has no such link to {}", self.node.name);
+        let end = match request.metadata().get(LINK_HEADER) {
+            None => self.towards(&peer, None),
+            Some(header) => {
+                let link = header.to_str().ok().and_then(|text| text.parse().ok());
+                link.and_then(|link| self.towards(&peer, Some(link)))
+            }
+        };
+        end.ok_or_else(|| Status::permission_denied(refusal()))
     }
 }
 
@@ -96,9 +113,10 @@ impl LinkEnd {
         }
     }
 
-    pub(crate) fn state(&self) -> LinkState {
+    /// The link as a router should see it, for a request of `bits`.
+    pub(crate) fn state(&self, bits: u64) -> LinkState {
         match self {
-            Self::Sending(end) => end.read(|supervisor| supervisor.state()),
+            Self::Sending(end) => end.read(|supervisor| supervisor.state(bits)),
             Self::Receiving(end) => end.update(|follower| follower.state()),
         }
     }

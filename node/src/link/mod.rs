@@ -4,8 +4,10 @@
 
 mod channels;
 mod chatter;
+mod driver;
 mod end;
 mod handshake;
+mod rated;
 mod receiving;
 mod round;
 mod sending;

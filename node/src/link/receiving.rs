@@ -12,6 +12,7 @@ use tonic::Status;
 use tracing::Instrument;
 
 use super::channels::BobsChannel;
+use super::rated;
 use super::round::{self, PHOTON_QUEUE};
 use super::session::{Session, SessionSlot};
 use super::wire::{Wire, refusal};
@@ -74,7 +75,10 @@ impl ReceivingEnd {
         let stop = self.session().map_err(refusal)?.ended;
         let seed = self.update(|follower| follower.start_round(id.session)).map_err(refusal)?;
         let (detector, photons) = mpsc::channel(PHOTON_QUEUE);
-        self.detectors.lock().insert(id, detector);
+        let is_rated = self.wire.id.nominal().is_rated();
+        if !is_rated {
+            self.detectors.lock().insert(id, detector);
+        }
         let span = round::span(&self.wire, id.number);
         let end = self.clone();
         let deposit = move |key| {
@@ -82,7 +86,11 @@ impl ReceivingEnd {
             end.update(|follower| follower.deposit(id.session, id.number, key, now))
         };
         let round = async move {
-            round::receive(self.wire.clone(), seed, classical, photons, stop, deposit).await;
+            if is_rated {
+                stop.run_until_cancelled(rated::receive(classical, deposit)).await;
+            } else {
+                round::receive(self.wire.clone(), seed, classical, photons, stop, deposit).await;
+            }
             self.detectors.lock().remove(&id);
             drop(permit);
         };

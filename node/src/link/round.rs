@@ -1,42 +1,27 @@
-//! The gRPC driver: one round's state machine on a thread of its own, fed from the two channels.
+//! A round of BB84 over gRPC: each side's state machine, fed from the two channels.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use bb84::protocol::{Alice, Bob, Burst, FromBob, Outgoing, Report};
+use bb84::protocol::{Alice, Bob, FromBob, Outgoing, Report};
 use bb84::{Bits, Plan, Seed};
 use proto::pb::classical_channel_client::ClassicalChannelClient;
-use proto::pb::failure::Kind;
 use proto::pb::quantum_channel_client::QuantumChannelClient;
 use proto::pb::{AliceMessage, Failure, PhotonBatch, RoundId, alice_message};
 use proto::{Duplex, MAX_MESSAGE_BYTES};
-use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tracing::Span;
 
-use super::channels::{AlicesChannel, BobsChannel, gone, in_turn, violation};
+use super::channels::{AlicesChannel, BobsChannel, gone, violation};
 use super::chatter;
+use super::driver::{Driver, FiberNews, Turns};
 use super::wire::{Wire, refusal};
 use crate::logic::{FinishedRound, RoundOrder};
 
 /// How many batches of photons may wait, at either end.
 pub(super) const PHOTON_QUEUE: usize = 4;
-
-/// How a round gets its turns on the fiber, and reports on them.
-pub(super) struct Turns {
-    /// How long each burst may last.
-    pub(super) granted: mpsc::Receiver<Duration>,
-    pub(super) tell: Box<dyn Fn(FiberNews) + Send>,
-}
-
-pub(super) enum FiberNews {
-    /// The round has pulses to send.
-    Needed,
-    Sent(Burst),
-}
 
 /// What a round's log lines belong to.
 pub(super) fn span(wire: &Wire, number: u32) -> Span {
@@ -77,13 +62,7 @@ pub(super) async fn send(
         result = &mut driving => result,
         _ = transmitting => driving.await,
     };
-    result.map_err(|status| match wire.call_failure(&status) {
-        // The supervisor names the link.
-        failure if failure.kind() == Kind::Protocol => {
-            Failure::new(Kind::Protocol, status.message())
-        }
-        failure => failure,
-    })
+    result.map_err(|status| wire.round_failure(&status))
 }
 
 /// Runs Bob's side of a round, and passes its key to `deposit`. A failure is told to Alice.
@@ -108,28 +87,8 @@ pub(super) async fn receive(
     round.await.ok();
 }
 
-/// Lets straight-line code on a blocking thread wait for the network.
-struct Driver {
-    runtime: Handle,
-    wire: Arc<Wire>,
-    stop: CancellationToken,
-}
-
+/// The two sides of BB84.
 impl Driver {
-    fn spawn<T: Send + 'static, F>(
-        wire: Arc<Wire>,
-        stop: CancellationToken,
-        work: F,
-    ) -> impl Future<Output = Result<T, Status>> + use<T, F>
-    where
-        F: FnOnce(&Self) -> Result<T, Status> + Send + 'static,
-    {
-        let driver = Self { runtime: Handle::current(), wire, stop };
-        let span = Span::current();
-        let thread = tokio::task::spawn_blocking(move || span.in_scope(|| work(&driver)));
-        async { thread.await.map_err(|cause| Status::internal(cause.to_string()))? }
-    }
-
     fn alice(
         &self,
         mut alice: Alice,
@@ -158,8 +117,7 @@ impl Driver {
                 if !is_on_fiber {
                     (turns.tell)(FiberNews::Needed);
                 }
-                let at_most =
-                    self.wait_patiently(async { turns.granted.recv().await.ok_or_else(gone) })?;
+                let at_most = self.wait_for_turn(turns)?;
                 if let Some(burst) =
                     alice.start_burst(&self.wire.physical().link, at_most.as_secs_f64())
                 {
@@ -176,7 +134,7 @@ impl Driver {
                 })??;
             }
             if let Some(finished) = alice.receive(reply).map_err(violation)? {
-                self.runtime.spawn(classical.close());
+                self.close(classical);
                 return Ok(finished);
             }
         }
@@ -230,27 +188,6 @@ impl Driver {
             self.wait(classical.wait())?.try_into().and_then(|message| bob.receive(message))
         };
         reply.map_err(violation)
-    }
-
-    fn wait<T>(&self, step: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
-        self.wait_patiently(in_turn(step))
-    }
-
-    /// Waits while the runtime's own thread does `work`.
-    fn on_async_thread<T: Send + 'static>(
-        &self,
-        work: impl Future<Output = T> + Send + 'static,
-    ) -> Result<T, Status> {
-        let task = self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(work));
-        self.wait_patiently(async { task.await.ok().flatten().ok_or_else(gone) })
-    }
-
-    /// For a turn on the fiber, which other rounds may hold for as long as the session lasts.
-    fn wait_patiently<T>(
-        &self,
-        step: impl Future<Output = Result<T, Status>>,
-    ) -> Result<T, Status> {
-        self.runtime.block_on(self.stop.run_until_cancelled(step)).ok_or_else(gone)?
     }
 }
 

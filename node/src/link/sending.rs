@@ -16,10 +16,14 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::round::{self, FiberNews, Turns};
+use super::channels::AlicesChannel;
+use super::driver::{FiberNews, Turns};
 use super::session::{Session, SessionSlot};
 use super::wire::Wire;
-use crate::logic::{FinishedRound, Note, Order, Origin, Outage, RoundOrder, Supervisor, Ticket};
+use super::{rated, round};
+use crate::logic::{
+    FinishedRound, Note, Order, Origin, Outage, Outline, RatedRound, RoundOrder, Supervisor, Ticket,
+};
 
 /// A round with this much left is worth a warning when nobody waits for it.
 const LONG_ROUND: Duration = Duration::from_secs(60);
@@ -194,13 +198,6 @@ impl SendingEnd {
         turns: mpsc::Receiver<Duration>,
         stop: CancellationToken,
     ) -> Result<FinishedRound, Failure> {
-        let planning = tokio::task::spawn_blocking(move || order.plan().map(|plan| (order, plan)));
-        let planned = planning.await;
-        let (order, plan) =
-            planned.map_err(|cause| self.wire.id.failure(Kind::Unplannable, cause))??;
-        let channels = round::open(&self.wire, &order).await?;
-        self.update(|supervisor, now| supervisor.round_opened(order.number, &plan, now));
-        tracing::info!(bits = plan.round.bits, pulses = plan.round.expected_pulses(), "opened");
         let (end, number) = (self.clone(), order.number);
         let tell = move |news| {
             end.update(|supervisor, now| match news {
@@ -209,8 +206,38 @@ impl SendingEnd {
             });
         };
         let turns = Turns { granted: turns, tell: Box::new(tell) };
+        if self.wire.id.nominal().is_rated() {
+            let physical = self.wire.physical();
+            let (order, round) =
+                self.plan(order, move |order| RatedRound::new(order, &physical)).await?;
+            let classical = self.open(&order, round.outline()).await?;
+            return rated::send(&self.wire, classical, round, turns, stop).await;
+        }
+        let (order, plan) = self.plan(order, RoundOrder::plan).await?;
+        let classical = self.open(&order, Outline::of(&plan)).await?;
+        tracing::info!(bits = plan.round.bits, pulses = plan.round.expected_pulses(), "opened");
         let turns = self.takes_bursts.load(Ordering::Relaxed).then_some(turns);
-        round::send(&self.wire, channels, &order, plan, turns, stop).await
+        round::send(&self.wire, classical, &order, plan, turns, stop).await
+    }
+
+    /// Plans a round off the async thread, and gives its order back.
+    async fn plan<T: Send + 'static>(
+        &self,
+        order: RoundOrder,
+        plan: impl FnOnce(&RoundOrder) -> Result<T, Failure> + Send + 'static,
+    ) -> Result<(RoundOrder, T), Failure> {
+        let planning = tokio::task::spawn_blocking(|| plan(&order).map(|plan| (order, plan)));
+        planning.await.map_err(|cause| self.wire.id.failure(Kind::Unplannable, cause))?
+    }
+
+    async fn open(
+        self: &Arc<Self>,
+        order: &RoundOrder,
+        outline: Outline,
+    ) -> Result<AlicesChannel, Failure> {
+        let classical = round::open(&self.wire, order).await?;
+        self.update(|supervisor, now| supervisor.round_opened(order.number, outline, now));
+        Ok(classical)
     }
 
     fn tell(&self, note: Note) {

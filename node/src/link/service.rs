@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use proto::Duplex;
 use proto::pb::classical_channel_server::ClassicalChannel;
 use proto::pb::quantum_channel_server::QuantumChannel;
 use proto::pb::{AliceMessage, BobMessage, Empty, Holdings, PhotonBatch, SessionMessage};
-use proto::{Duplex, Identity};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -56,9 +56,9 @@ impl QuantumChannel for LinkEnds {
 }
 
 impl LinkEnds {
-    /// The end of the link on which the caller sends photons. Its certificate alone decides.
+    /// The end of the link on which the caller sends photons.
     fn receiving_end<T>(&self, request: &Request<T>) -> Result<Arc<ReceivingEnd>, Status> {
-        match self.towards(&Identity::require_node(request)?)? {
+        match self.called_by(request)? {
             LinkEnd::Receiving(end) => Ok(end.clone()),
             LinkEnd::Sending(_) => {
                 Err(Status::permission_denied("the caller receives on that link"))

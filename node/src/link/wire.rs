@@ -9,11 +9,16 @@ use proto::Identity;
 use proto::pb::failure::Kind;
 use proto::pb::{Failure, LinkCondition};
 use tokio::sync::watch;
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Channel;
-use tonic::{Code, Status};
+use tonic::{Code, Request, Status};
 
 use crate::logic::{EndId, Outage};
 use crate::this_node::ThisNode;
+
+/// The header in which a call names its link, since several may join the same two nodes.
+pub(super) const LINK_HEADER: &str = "qkdlab-link";
 
 /// What both kinds of end have.
 pub(crate) struct Wire {
@@ -37,7 +42,7 @@ impl Wire {
     }
 
     /// The physical link at this moment.
-    pub(super) fn physical(&self) -> Arc<Settings> {
+    pub(crate) fn physical(&self) -> Arc<Settings> {
         self.condition.lock().1.clone()
     }
 
@@ -55,7 +60,7 @@ impl Wire {
             return false;
         }
         let link = self.id.label();
-        match condition.overrides().and_then(|all| self.id.nominal().with(&all)) {
+        match condition.overrides().and_then(|all| self.id.nominal().changed(&all)) {
             Ok(physical) => {
                 let LinkCondition { cut, ref settings, .. } = condition;
                 tracing::info!(link, cut, ?settings, "link changed");
@@ -84,9 +89,10 @@ impl Wire {
         });
     }
 
-    pub(crate) fn channel(&self) -> Result<Channel, Failure> {
+    pub(crate) fn channel(&self) -> Result<InterceptedService<Channel, LinkHeader>, Failure> {
         let channel = self.channel.borrow().as_ref().map(|known| known.1.clone());
-        channel.ok_or_else(|| self.id.outage_failure(&Outage::Connecting))
+        let channel = channel.ok_or_else(|| self.id.outage_failure(&Outage::Connecting))?;
+        Ok(InterceptedService::new(channel, LinkHeader(self.id.link)))
     }
 
     /// Waits until the link is whole and the peer's address is known. The receiver that is
@@ -108,6 +114,16 @@ impl Wire {
         }
     }
 
+    /// The same for a round. Its supervisor names the link in a violation of the protocol.
+    pub(super) fn round_failure(&self, status: &Status) -> Failure {
+        match self.call_failure(status) {
+            failure if failure.kind() == Kind::Protocol => {
+                Failure::new(Kind::Protocol, status.message())
+            }
+            failure => failure,
+        }
+    }
+
     /// What a failed call says of the link. A peer that refuses or closes a call is running, so
     /// only a broken connection or a missed deadline is held against it.
     pub(super) fn outage(&self, status: &Status) -> Outage {
@@ -120,6 +136,17 @@ impl Wire {
         } else {
             Outage::Connecting
         }
+    }
+}
+
+/// Adds the [`LINK_HEADER`] to each call.
+#[derive(Clone)]
+pub(crate) struct LinkHeader(usize);
+
+impl Interceptor for LinkHeader {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        request.metadata_mut().insert(LINK_HEADER, self.0.into());
+        Ok(request)
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) struct DeliveredKeys {
 }
 
 /// Who a key is for. The operator's keys have the empty name for master and slave.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Parties {
     pub(crate) master: String,
     /// The slaves at this node.

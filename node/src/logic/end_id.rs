@@ -41,7 +41,10 @@ impl EndId {
 
     /// From the seed of this end's node, that of the `round`-th round that the end takes part in.
     pub(super) fn round_seed(&self, node_seed: &Seed, round: u64) -> Seed {
-        node_seed.for_round(self.peer(), round)
+        let seed = node_seed.for_round(self.peer(), round);
+        let parallel = self.topology.links_joining(self.topology.links[self.link].ends);
+        // The first link between two nodes is known by its peer alone, as it is in a study.
+        if parallel[0] == self.link { seed } else { seed.derive("link", self.link as u64) }
     }
 
     /// A failure of this link, which another route may avoid.

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use bb84::{Bits, Seed};
-use config::LinkState;
+use config::{LinkState, Supply};
 use proto::pb::Failure;
 use proto::pb::failure::Kind;
 
@@ -124,7 +124,7 @@ impl Follower {
     /// The link as far as this end can tell. Only the sender knows of an alarm.
     pub(crate) fn state(&self) -> LinkState {
         match self.session() {
-            Ok(_) => LinkState::Up { stored_bits: self.store.bits() },
+            Ok(_) => LinkState::Up(Supply::stored(self.store.bits())),
             Err(outage) => LinkState::Down(outage.message),
         }
     }

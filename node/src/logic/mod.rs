@@ -10,6 +10,7 @@ mod end_id;
 mod follower;
 mod health;
 mod manager;
+mod shares;
 mod store;
 mod supervisor;
 
@@ -19,5 +20,8 @@ pub(crate) use delivered::{DeliveredKeys, Parties, Refusal};
 pub(crate) use end_id::EndId;
 pub(crate) use follower::Follower;
 pub(crate) use manager::{Drawn, Ticket};
+pub(crate) use shares::{Share, Shares};
 pub(crate) use store::{Origin, Spans};
-pub(crate) use supervisor::{FinishedRound, KEEP_INTERVAL, Note, Order, RoundOrder, Supervisor};
+pub(crate) use supervisor::{
+    FinishedRound, KEEP_INTERVAL, Note, Order, Outline, RatedRound, RoundOrder, Supervisor,
+};

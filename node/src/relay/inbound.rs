@@ -5,21 +5,21 @@ use std::sync::Arc;
 
 use bb84::Bits;
 use bb84::plan::MAX_KEY_BITS;
+use proto::Duplex;
 use proto::pb::failure::Kind;
 use proto::pb::key_relay_server::KeyRelay;
 use proto::pb::relay_reply::{Done, Kind as Reply};
 use proto::pb::relay_step::Kind as Step;
-use proto::pb::{Empty, Failure, Hop, RelayReply, RelayStep, Transfer};
-use proto::{Duplex, Identity};
+use proto::pb::{Empty, Failure, RelayReply, RelayStep, Transfer};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 use uuid::Uuid;
 
 use super::outbound::Outbound;
 use super::{Onward, out_of_turn, reserve_with, total_bits};
-use crate::inbox::Inbox;
+use crate::inbox::{Inbox, Parcel};
 use crate::link::{LinkEnd, LinkEnds, Reservation};
-use crate::logic::{Outage, Parties};
+use crate::logic::{Outage, Parties, Share};
 use crate::this_node::ThisNode;
 
 /// The most keys in one transfer.
@@ -41,14 +41,11 @@ impl KeyRelay for RelayService {
         &self,
         request: Request<Streaming<RelayStep>>,
     ) -> Result<Response<Self::ForwardStream>, Status> {
-        let end = self.ends.towards(&Identity::require_node(&request)?)?.clone();
+        let end = self.ends.called_by(&request)?.clone();
         let (stream, response) = Duplex::answer(request.into_inner());
         let mut inbound = Inbound { relay: self.clone(), end, stream };
         tokio::spawn(async move {
-            let last = match inbound.carry().await {
-                Ok(hops) => Reply::Done(Done { hops }),
-                Err(failure) => Reply::Failed(failure),
-            };
+            let last = inbound.carry().await.map_or_else(Reply::Failed, Reply::Done);
             if inbound.reply(last).await.is_ok() {
                 inbound.stream.close().await;
             }
@@ -66,11 +63,11 @@ struct Inbound {
 /// Where the key goes from this node.
 enum Next<Hop> {
     Node(Hop),
-    Inbox { ids: Vec<Uuid>, parties: Parties },
+    Inbox(Parcel),
 }
 
 impl Inbound {
-    async fn carry(&mut self) -> Result<Vec<Hop>, Failure> {
+    async fn carry(&mut self) -> Result<Done, Failure> {
         let Step::Open(transfer) = self.step().await? else { return Err(self.out_of_turn()) };
         let bits = total_bits(&transfer);
         let session = self.end.session().map_err(|outage| self.despite_the_call(outage))?;
@@ -86,12 +83,14 @@ impl Inbound {
         };
         let step = session.during(step).await?;
         let key = self.decrypt(step, reservation.as_mut(), bits).await?;
-        let mut hops: Vec<_> = reservation.map(Reservation::finish).into_iter().collect();
-        match next {
-            Next::Node(outbound) => hops.extend(outbound.send(Some(key)).await?.1),
-            Next::Inbox { ids, parties } => self.relay.inbox.store(&ids, &key, parties)?,
-        }
-        Ok(hops)
+        let own_hop = reservation.map(Reservation::finish);
+        let done = match next {
+            Next::Node(outbound) => outbound.send(Some(key)).await?.1,
+            Next::Inbox(parcel) => {
+                Done { hops: Vec::new(), completes_split: self.relay.inbox.take_in(parcel, &key)? }
+            }
+        };
+        Ok(Done { hops: own_hop.into_iter().chain(done.hops).collect(), ..done })
     }
 
     /// Reserves key on the link behind and on all those ahead, at once.
@@ -104,9 +103,8 @@ impl Inbound {
         let onward = async {
             match next {
                 Next::Node(end) => Outbound::open(&end, transfer).await.map(Next::Node),
-                Next::Inbox { ids, parties } => {
-                    self.relay.inbox.check_room(&parties.master, ids.len() as u64, bits)?;
-                    Ok(Next::Inbox { ids, parties })
+                Next::Inbox(parcel) => {
+                    self.relay.inbox.check_room(&parcel, bits).map(|()| Next::Inbox(parcel))
                 }
             }
         };
@@ -120,33 +118,43 @@ impl Inbound {
 
     /// Checks that the transfer is sound and comes from the node before this one on its route.
     fn check(&self, transfer: &Transfer) -> Option<Next<LinkEnd>> {
-        let Transfer { route, key_ids, master_sae, slave_saes, .. } = transfer;
-        let node = &self.relay.node;
-        let place = route.iter().position(|name| *name == node.name)?;
-        let is_sound = route[place.checked_sub(1)?] == self.end.wire().id.peer()
+        let Transfer { route, links, key_ids, .. } = transfer;
+        let place = route.iter().position(|name| *name == self.relay.node.name)?;
+        let end_towards = |node: usize, hop: usize| {
+            self.relay.ends.towards(&route[node], links.get(hop).copied())
+        };
+        let before = place.checked_sub(1)?;
+        let is_sound = end_towards(before, before)?.wire().id.link == self.end.wire().id.link
             && route.iter().collect::<HashSet<_>>().len() == route.len()
             && key_ids.len() <= MAX_KEYS
             && (1..=MAX_KEY_BITS).contains(&total_bits(transfer));
-        if let Some(next) = route.get(place + 1) {
-            return self
-                .relay
-                .ends
-                .towards(next)
-                .ok()
-                .filter(|_| is_sound)
-                .cloned()
-                .map(Next::Node);
+        if !is_sound {
+            None
+        } else if place + 1 < route.len() {
+            end_towards(place + 1, place).cloned().map(Next::Node)
+        } else {
+            self.parcel(transfer).map(Next::Inbox)
         }
+    }
+
+    /// What a transfer brings to this node, if its parties are served at the ends of its route.
+    fn parcel(&self, transfer: &Transfer) -> Option<Parcel> {
+        let Transfer { route, key_ids, master_sae, slave_saes, share, .. } = transfer;
         let ids = key_ids.iter().map(|id| Uuid::from_slice(id).ok()).collect::<Option<_>>()?;
+        let share = match share {
+            Some(share) => Some(Share::new(share)?),
+            None => None,
+        };
         if master_sae.is_empty() {
-            return is_sound.then(|| Next::Inbox { ids, parties: Parties::operator() });
+            return Some(Parcel { ids, parties: Parties::operator(), share });
         }
+        let node = &self.relay.node;
         let saes_at = |index: usize| &node.topology.nodes[index].saes;
         let are_served = saes_at(node.topology.node(&route[0]).ok()?).contains(master_sae)
             && (1..=Parties::MAX_SLAVES).contains(&slave_saes.len())
             && slave_saes.iter().all(|slave| saes_at(node.index).contains(slave));
         let parties = Parties { master: master_sae.clone(), slaves: slave_saes.clone() };
-        (is_sound && are_served).then_some(Next::Inbox { ids, parties })
+        are_served.then_some(Parcel { ids, parties, share })
     }
 
     /// Agrees on the pad with the caller, whose first step after `ready` is `step`.
@@ -207,7 +215,7 @@ impl Onward for Next<Outbound> {
     async fn failure(&mut self) -> Failure {
         match self {
             Self::Node(outbound) => outbound.failure().await,
-            Self::Inbox { .. } => std::future::pending().await,
+            Self::Inbox(_) => std::future::pending().await,
         }
     }
 }

@@ -5,9 +5,10 @@
 
 mod inbound;
 mod outbound;
+mod split;
 
 pub(crate) use inbound::RelayService;
-pub(crate) use outbound::send;
+pub(crate) use split::{Leg, send};
 
 use std::pin::pin;
 

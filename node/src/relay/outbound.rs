@@ -2,9 +2,9 @@
 
 use bb84::Bits;
 use proto::pb::key_relay_client::KeyRelayClient;
-use proto::pb::relay_reply::Kind as Reply;
+use proto::pb::relay_reply::{Done, Kind as Reply};
 use proto::pb::relay_step::{Key, Kind as Step};
-use proto::pb::{Empty, Failure, Hop, PadId, RelayReply, RelayStep, Transfer};
+use proto::pb::{Empty, Failure, PadId, RelayReply, RelayStep, Transfer};
 use proto::{Duplex, MAX_MESSAGE_BYTES};
 use tonic::Status;
 
@@ -14,11 +14,11 @@ use crate::link::{LinkEnd, Reservation, Wire};
 /// Carries `key` from the source along the route of `transfer`, which starts over `end`. With
 /// `None`, that link's pad becomes the key. Returns when the destination has stored it, with the
 /// key and with what each link did.
-pub(crate) async fn send(
+pub(super) async fn send(
     end: &LinkEnd,
     transfer: Transfer,
     key: Option<Bits>,
-) -> Result<(Bits, Vec<Hop>), Failure> {
+) -> Result<(Bits, Done), Failure> {
     let (LinkEnd::Sending(sending), [_, _]) = (end, &transfer.route[..]) else {
         return Outbound::open(end, transfer).await?.send(key).await;
     };
@@ -65,7 +65,7 @@ impl Outbound {
     }
 
     /// Spends the pad, as [`send`] describes.
-    pub(super) async fn send(mut self, key: Option<Bits>) -> Result<(Bits, Vec<Hop>), Failure> {
+    pub(super) async fn send(mut self, key: Option<Bits>) -> Result<(Bits, Done), Failure> {
         let wire = self.end.wire();
         let (pad, pad_id) = match (&self.end, &mut self.reservation) {
             (LinkEnd::Receiving(end), _) => {
@@ -107,13 +107,14 @@ async fn finish(
     wire: &Wire,
     mut stream: Duplex<RelayStep, RelayReply>,
     reservation: Option<Reservation>,
-) -> Result<Vec<Hop>, Failure> {
+) -> Result<Done, Failure> {
     stream.finish_sending();
     let Reply::Done(done) = reply(wire, stream.receive().await)? else {
         return Err(out_of_turn(wire));
     };
     stream.close().await;
-    Ok(reservation.map(Reservation::finish).into_iter().chain(done.hops).collect())
+    let hops = reservation.map(Reservation::finish).into_iter().chain(done.hops).collect();
+    Ok(Done { hops, ..done })
 }
 
 /// If the call has ended, the reply that is read next says why, which a failed send does not.

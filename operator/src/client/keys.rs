@@ -8,7 +8,9 @@ use bb84::protocol::Report;
 use config::Request;
 use proto::pb::failure::Kind;
 use proto::pb::make_reply::Result as Made;
-use proto::pb::{CollectRequest, Delivery, Failure, KeyProof, MakeReply, MakeRequest, RoundReport};
+use proto::pb::{
+    CollectRequest, Delivery, Failure, KeyProof, MakeReply, MakeRequest, RoundReport, Route,
+};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
@@ -27,8 +29,8 @@ pub struct RequestOptions {
 pub struct KeyOutcome {
     pub request: Request,
     pub result: Result<DeliveredKey, Failure>,
-    /// The route that was tried last.
-    pub route: Vec<String>,
+    /// The route of each share, in the last attempt.
+    pub routes: Vec<Route>,
     /// The index and the rounds of each link that was used. Links of failed routes come first.
     pub links: Vec<(usize, Vec<Report>)>,
     pub wall: Duration,
@@ -41,7 +43,8 @@ pub struct DeliveredKey {
     pub proofs: [KeyProof; 2],
     pub emulated_s: f64,
     /// Its claimed distance from ideal, summed over its hops and their attempts, and at most 1.
-    pub epsilon: f64,
+    /// There is no claim if a link on its way simulates no photons.
+    pub epsilon: Option<f64>,
     /// Whether the audit found a negative margin in a round that it drew on.
     pub compromised: bool,
     /// How long each hop's pad had been in memory.
@@ -91,36 +94,43 @@ impl Client {
     pub async fn make_key(&self, request: Request, reveal: bool) -> Result<KeyOutcome> {
         let started = Instant::now();
         let to = self.lab.topology.nodes[request.to].name.clone();
-        let reply =
-            self.node(request.from)?.make(MakeRequest { to, bits: request.bits, reveal }).await;
+        let asked = MakeRequest { to, bits: request.bits, reveal, paths: request.paths as u32 };
+        let reply = self.node(request.from)?.make(asked).await;
         let wall = started.elapsed();
-        let MakeReply { result, route, setbacks } = match reply {
+        let MakeReply { result, route, routes, setbacks } = match reply {
             Ok(reply) => reply.into_inner(),
             Err(status) => {
                 let failure = self.node_not_answering(request.from, &proto::describe(&status));
                 return Ok(KeyOutcome { wall, ..KeyOutcome::failed(request, failure) });
             }
         };
+        let topology = &self.lab.topology;
+        let routes = Route::received(topology, routes, route);
         let mut links = Vec::new();
         let mut record = |link: Option<u32>, rounds: &[RoundReport]| {
-            let link =
-                link.map(|link| link as usize).filter(|&link| link < self.lab.topology.links.len());
+            let link = link.map(|link| link as usize).filter(|&link| link < topology.links.len());
             links.extend(link.map(|link| (link, rounds.iter().map(Report::from).collect())));
         };
         for setback in setbacks.iter().filter(|setback| !setback.rounds.is_empty()) {
             record(setback.link, &setback.rounds);
         }
         let result = match result {
+            Some(Made::Delivered(_)) if !Route::meet(&routes, request.demand(), topology) => {
+                let problem = "the node did not use the routes that were asked for; upgrade it";
+                Err(Failure::new(Kind::Protocol, problem))
+            }
             Some(Made::Delivered(delivery)) => {
                 for hop in &delivery.hops {
                     record(hop.status.as_ref().map(|status| status.link), &hop.rounds);
                 }
-                self.confirm(request.to, delivery, &setbacks, reveal).await?
+                let is_simulated = Route::are_simulated(&routes, topology);
+                let key = self.confirm(request.to, delivery, &setbacks, reveal).await?;
+                key.map(|key| DeliveredKey { epsilon: key.epsilon.filter(|_| is_simulated), ..key })
             }
             Some(Made::Failed(failure)) => Err(failure),
             None => Err(Failure::new(Kind::Protocol, "the node's reply is empty")),
         };
-        Ok(KeyOutcome { request, result, route, links, wall })
+        Ok(KeyOutcome { request, result, routes, links, wall })
     }
 
     /// Collects the destination's copy, and compares it with the source's.
@@ -146,7 +156,7 @@ impl Client {
                     id,
                     proofs: [ours, theirs],
                     emulated_s,
-                    epsilon,
+                    epsilon: Some(epsilon),
                     compromised,
                     ages_s: hops.iter().map(|hop| hop.age_s).collect(),
                 }),
@@ -166,7 +176,7 @@ impl KeyOutcome {
         Self {
             request,
             result: Err(failure),
-            route: Vec::new(),
+            routes: Vec::new(),
             links: Vec::new(),
             wall: Duration::ZERO,
         }

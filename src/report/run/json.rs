@@ -2,7 +2,7 @@
 
 use config::Topology;
 use operator::{DeliveredKey, KeyOutcome};
-use proto::pb::{Failure, KeyProof};
+use proto::pb::{Failure, KeyProof, Route};
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
@@ -40,7 +40,7 @@ impl Serialize for Requests<'_> {
 }
 
 fn request(topology: &Topology, outcome: &KeyOutcome) -> Value {
-    let KeyOutcome { request, result, route, links, wall } = outcome;
+    let KeyOutcome { request, result, routes, links, wall } = outcome;
     let ends = [request.from, request.to].map(|node| &topology.nodes[node].name);
     let key = result.as_ref().ok();
     let by_end = |of: fn(&KeyProof) -> Option<&Vec<u8>>| -> Option<Map<String, Value>> {
@@ -51,8 +51,10 @@ fn request(topology: &Topology, outcome: &KeyOutcome) -> Value {
     };
     let rounds = links.iter().flat_map(|(link, reports)| {
         reports.iter().map(|report| {
-            let mut fields =
-                Map::from_iter([("link".to_owned(), json!(topology.endpoints(*link)))]);
+            let mut fields = Map::from_iter([
+                ("link".to_owned(), json!(topology.endpoints(*link))),
+                ("link_name".to_owned(), json!(topology.links[*link].name)),
+            ]);
             fields.extend(proto::round_fields(report));
             fields
         })
@@ -64,14 +66,16 @@ fn request(topology: &Topology, outcome: &KeyOutcome) -> Value {
         "status": if key.is_some() { "delivered" } else { "failed" },
         "error": result.as_ref().err().map(Failure::to_json),
         "key_id": key.map(|key| &key.id),
-        "route": route,
         "emulated_s": key.map(|key| key.emulated_s),
-        "epsilon": key.map(|key| key.epsilon),
+        "epsilon": key.and_then(|key| key.epsilon),
         "compromised": key.map(|key| key.compromised),
         "wall_s": wall.as_secs_f64(),
         "rounds": rounds.collect::<Vec<_>>(),
         "key_sha256": by_end(|proof| Some(&proof.sha256)),
     });
+    for (name, value) in Route::fields(routes, topology) {
+        fields[name] = value;
+    }
     if let Some(keys) = by_end(|proof| proof.key.as_ref()) {
         fields["key_hex"] = keys.into();
     }

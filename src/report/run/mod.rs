@@ -43,7 +43,7 @@ impl RunReport {
         let delivered = self
             .outcomes
             .iter()
-            .filter_map(|outcome| Some((outcome.result.as_ref().ok()?.epsilon, &outcome.links)));
+            .filter_map(|outcome| Some((outcome.result.as_ref().ok()?.epsilon?, &outcome.links)));
         let (epsilon, links) = delivered.max_by(|one, other| one.0.total_cmp(&other.0))?;
         epsilon::warning(
             epsilon,

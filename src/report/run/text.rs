@@ -5,6 +5,7 @@ use std::io::{Result, Write};
 use bb84::protocol::{self, Report};
 use config::Topology;
 use operator::{DeliveredKey, KeyOutcome};
+use proto::pb::Route;
 use study::{counted, grouped};
 
 use crate::report::units::{duration, percent};
@@ -38,6 +39,7 @@ fn headline(topology: &Topology, outcome: &KeyOutcome) -> String {
         [outcome.request.from, outcome.request.to].map(|node| &topology.nodes[node].name);
     let status = match &outcome.result {
         Ok(key) if key.compromised => "delivered, but COMPROMISED",
+        Ok(key) if key.epsilon.is_none() => "delivered (not simulated)",
         Ok(_) => "delivered",
         Err(_) => "failed",
     };
@@ -51,7 +53,7 @@ fn brief(out: &mut dyn Write, topology: &Topology, outcome: &KeyOutcome) -> Resu
             write!(
                 out,
                 " by {} in {}, key {}",
-                outcome.route.join(" → "),
+                Route::describe_all(&outcome.routes, topology),
                 duration(key.emulated_s),
                 key.id
             )?;
@@ -63,11 +65,12 @@ fn brief(out: &mut dyn Write, topology: &Topology, outcome: &KeyOutcome) -> Resu
 
 fn full(out: &mut dyn Write, topology: &Topology, outcome: &KeyOutcome) -> Result<()> {
     writeln!(out, "{}", headline(topology, outcome))?;
-    if !outcome.route.is_empty() {
-        writeln!(out, "  route   {}", outcome.route.join(" → "))?;
+    for route in &outcome.routes {
+        writeln!(out, "  route   {}", route.describe(topology))?;
     }
     for (link, rounds) in &outcome.links {
-        link_table(out, &topology.label(*link), rounds)?;
+        let table = if topology.links[*link].settings.is_rated() { rated_link } else { link_table };
+        table(out, &topology.label(*link), rounds)?;
     }
     let key = match &outcome.result {
         Ok(key) => key,
@@ -82,11 +85,26 @@ fn full(out: &mut dyn Write, topology: &Topology, outcome: &KeyOutcome) -> Resul
     let emulated = duration(key.emulated_s);
     let wall = duration(outcome.wall.as_secs_f64());
     writeln!(out, "\n  time    {emulated} emulated, {wall} on the wall")?;
-    writeln!(out, "  ε       {:.1e} claimed, summed over its attempts and hops", key.epsilon)?;
+    match key.epsilon {
+        Some(epsilon) => {
+            writeln!(out, "  ε       {epsilon:.1e} claimed, summed over its attempts and hops")
+        }
+        None => writeln!(out, "  ε       none claimed, since a link on its way is not simulated"),
+    }?;
+    let split = if outcome.routes.len() > 1 { "; a relay saw one share at most" } else { "" };
+    writeln!(out, "  readers {}{split}", Route::readers(&outcome.routes).join(", "))?;
     writeln!(out, "  key ID  {}", key.id)?;
     let digest: String = hex::encode(&key.proofs[0].sha256).chars().take(16).collect();
     writeln!(out, "  check   both ends hold the same key (SHA-256 {digest}…)")?;
     revealed(key).map_or(Ok(()), |hex| writeln!(out, "  key     {hex}"))
+}
+
+fn rated_link(out: &mut dyn Write, label: &str, rounds: &[Report]) -> Result<()> {
+    let source = match rounds.iter().map(|round| round.key_bits).sum() {
+        0 => "from stored key".to_owned(),
+        bits => format!("{} made at its rate", counted(bits, "bit")),
+    };
+    writeln!(out, "\n  {label}: not simulated; {source}")
 }
 
 fn link_table(out: &mut dyn Write, label: &str, rounds: &[Report]) -> Result<()> {

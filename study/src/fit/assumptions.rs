@@ -60,7 +60,7 @@ impl Assumptions {
         let jitter_ps = significant(JITTER_PS / gigahertz.max(1.0), 2);
         this.assume(&[("fiber.jitter_ps", &jitter_ps.to_string())])?;
 
-        this.settings = Settings::default().with(&this.all().collect::<Vec<_>>())?;
+        this.settings = Settings::simulated(&this.all().collect::<Vec<_>>())?;
         // The reader adds this to each row's loss, so the fitted link must not have it again.
         this.fixed.retain(|given| given.name() != "fiber.extra_loss_db");
         Ok(this)

@@ -30,6 +30,12 @@ const CHANGES: [[&str; 2]; 4] = [
     ["fiber.extra_loss_db=200", "fiber.extra_loss_db=0"],
 ];
 
+/// The same, for a link that is given by its rate.
+const RATE_CHANGES: [[&str; 2]; 2] = [
+    ["key_rate_bps=50", "key_rate_bps=planned"],
+    ["fiber.extra_loss_db=200", "fiber.extra_loss_db=0"],
+];
+
 pub(super) struct History {
     rng: Box<dyn Rng>,
     topology: Arc<Topology>,
@@ -88,7 +94,9 @@ impl History {
             let to = (from + self.rng.random_range(1..nodes)) % nodes;
             let bits = *[1, 64, 256, 256, 700, 3000, 12_000].choose(&mut self.rng).unwrap();
             let [from, to] = [from, to].map(|node| self.topology.nodes[node].name.as_str());
-            let request = self.topology.request(from, to, bits, 1).unwrap();
+            let paths = if self.rng.random_bool(0.2) { 2 } else { 1 };
+            let request =
+                self.topology.request(from, to, bits, 1).unwrap().over_paths(paths).unwrap();
             let patience =
                 if self.rng.random_bool(0.3) { self.up_to(SPELL) } else { MOST_PATIENCE };
             let at = start + self.up_to(SPELL);
@@ -121,7 +129,9 @@ impl History {
                 return self.lost_sessions.push((link, undone));
             }
             _ => {
-                let change = CHANGES.choose(&mut self.rng).unwrap();
+                let is_rated = self.topology.links[link].settings.is_rated();
+                let changes = if is_rated { &RATE_CHANGES[..] } else { &CHANGES };
+                let change = changes.choose(&mut self.rng).unwrap();
                 change.map(|setting| Fault::Set(link, vec![setting.parse().unwrap()]))
             }
         };
@@ -134,14 +144,14 @@ impl History {
     }
 }
 
-/// A tree of up to six nodes, with a few more links for other routes.
+/// A tree of up to six nodes, with a few more links for other routes, some of them parallel.
 fn topology(rng: &mut impl Rng) -> String {
     let nodes = rng.random_range(2..=6);
     let mut links = String::new();
     for node in 1..nodes {
         let parent = rng.random_range(0..node);
         for other in 0..node {
-            if other == parent || rng.random_bool(0.2) {
+            for _ in 0..usize::from(other == parent) + usize::from(rng.random_bool(0.25)) {
                 let [from, to] = if rng.random() { [node, other] } else { [other, node] };
                 links += &format!("  - {{ endpoints: [n{from}, n{to}], {} }}\n", settings(rng));
             }
@@ -167,5 +177,8 @@ fn settings(rng: &mut impl Rng) -> String {
         "policy: continuous, block_bits: 1500, capacity_bits: 2500, max_age_s: 6000",
     ];
     let [protocol, keys] = [protocol.choose(rng).unwrap(), keys.choose(rng).unwrap()];
-    format!("length_km: {length_km}, protocol: {{ {protocol} }}, keys: {{ {keys} }}")
+    let rate = ["none", "none", "none", "none", "planned", "700"].choose(rng).unwrap();
+    format!(
+        "length_km: {length_km}, key_rate_bps: {rate}, protocol: {{ {protocol} }}, keys: {{ {keys} }}"
+    )
 }

@@ -10,7 +10,7 @@ use crate::emulation::network::Network;
 
 #[derive(Default)]
 pub(super) struct Invariants {
-    /// The pads seen so far, by their transfer and hop.
+    /// The pads seen so far, by their transfer and link.
     pads: HashSet<(TransferId, usize)>,
     /// Every run of 64 bits in those pads. Two are equal by chance once in 10⁸ histories.
     windows: HashSet<u64>,
@@ -52,13 +52,14 @@ impl Invariants {
     /// Compares the bits themselves, so that it also notices a round whose randomness is replayed.
     fn no_key_bit_is_used_twice(&mut self, network: &Network) {
         for (&number, delivery) in &network.deliveries {
-            let hop = (network.transfer_id(number), delivery.transfer.ages_s.len());
-            if let Some(pad) = &delivery.transfer.pad
-                && self.pads.insert(hop)
-            {
-                let mut windows = windows(&pad.drawn.bits).into_iter();
-                let is_fresh = windows.all(|window| self.windows.insert(window));
-                assert!(is_fresh, "key bits were used twice");
+            for leg in &delivery.transfer.legs {
+                if let Some((pad, (link, _))) = leg.pad.as_ref().zip(leg.next_hop())
+                    && self.pads.insert((network.transfer_id(number), link))
+                {
+                    let mut windows = windows(&pad.drawn.bits).into_iter();
+                    let is_fresh = windows.all(|window| self.windows.insert(window));
+                    assert!(is_fresh, "key bits were used twice");
+                }
             }
         }
     }
@@ -82,7 +83,7 @@ fn every_waiting_request_can_still_end(network: &Network) {
         assert!(is_at_work || sender.keys().waiting_bits() == 0, "a claim waits for an idle link");
     }
     for (&number, delivery) in &network.deliveries {
-        let waits_on_a_link = delivery.transfer.claims.iter().any(|&(link, _)| {
+        let waits_on_a_link = delivery.transfer.claims().any(|(link, _)| {
             network.links[link]
                 .sender
                 .as_ref()

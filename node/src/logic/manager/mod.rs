@@ -12,10 +12,11 @@ use bb84::Bits;
 use bb84::plan::MAX_KEY_BITS;
 use bb84::protocol::Report;
 use config::{Keys, Policy};
+use proto::SMALL_KEY_BITS;
 use proto::pb::Failure;
 
 use super::store::{Origin, Spans, Store};
-pub(crate) use lane::{Lane, SMALL_KEY_BITS};
+pub(crate) use lane::Lane;
 
 /// The most requests that one link serves or keeps waiting.
 const MAX_CLAIMS: usize = 1024;
@@ -109,6 +110,12 @@ struct Queue {
     held_bits: u64,
 }
 
+impl Queue {
+    fn deficit(&self) -> u64 {
+        self.wanted_bits - self.held_bits
+    }
+}
+
 impl KeyManager {
     /// A manager with an empty store.
     pub(crate) fn new(settings: Keys) -> Self {
@@ -171,8 +178,18 @@ impl KeyManager {
 
     /// The key that each lane's waiting claims still lack, the smallest lane first.
     pub(crate) fn deficits(&self) -> Vec<(Lane, u64)> {
-        let deficit = |(&lane, queue): (_, &Queue)| (lane, queue.wanted_bits - queue.held_bits);
-        self.queues.iter().map(deficit).collect()
+        self.queues.iter().map(|(&lane, queue)| (lane, queue.deficit())).collect()
+    }
+
+    /// The same for every lane, up to the last in which any claim waits.
+    pub(crate) fn backlog(&self) -> Vec<u64> {
+        let lanes = 0..self.queues.keys().last().map_or(0, |lane| lane.0 + 1);
+        lanes.map(|lane| self.queues.get(&Lane(lane)).map_or(0, Queue::deficit)).collect()
+    }
+
+    /// The key still to be made for the claims that would go before one for `bits`.
+    pub(crate) fn queued_ahead_of(&self, bits: u64) -> u64 {
+        self.queues.range(..=Lane::of(bits)).map(|(_, queue)| queue.deficit()).sum()
     }
 
     /// The key to plan for when claims lack `deficit`. A policy that keeps a stock adds some to
@@ -197,6 +214,13 @@ impl KeyManager {
             Policy::Continuous if spare < capacity_bits => Some(block_bits),
             _ => None,
         }
+    }
+
+    /// What the stock lacks to be full, besides `under_way` bits.
+    pub(crate) fn room_for_stock(&self, under_way: u64) -> u64 {
+        let Keys { policy, high_bits, capacity_bits, .. } = self.settings;
+        let full = if policy == Policy::Watermark { high_bits } else { capacity_bits };
+        full.saturating_sub(self.spare_bits() + under_way)
     }
 
     /// Counts an attempt that claimed `epsilon`, whether or not it ran to its end.
@@ -340,7 +364,7 @@ impl KeyManager {
     fn set_aside(&mut self, lane: Lane) -> u64 {
         let spare = self.spare_bits();
         let Some(queue) = self.queues.get_mut(&lane) else { return 0 };
-        let bits = spare.min(queue.wanted_bits - queue.held_bits);
+        let bits = spare.min(queue.deficit());
         queue.held_bits += bits;
         bits
     }

@@ -11,10 +11,7 @@ use super::orders::BurstOrder;
 use super::round::Round;
 use super::rounds::Rounds;
 
-/// While anything could change, a burst gives about this many sifted bits. A small key needs twice
-/// as many or more, so it loses little by waiting for the burst that is under way.
-const SHORT_BURST_BITS: f64 = 1000.0;
-/// Such a burst is still long enough to be worth a message, and short enough to follow a change.
+/// A short burst is still long enough to be worth a message, and short enough to follow a change.
 const SHORT_BURST_S: RangeInclusive<f64> = 0.005..=0.1;
 /// Rounds that share the fiber take turns at least this often in the life of the shortest.
 const FEWEST_TURNS: u32 = 16;
@@ -104,9 +101,7 @@ impl Fiber {
         // A round that is still opening is worth the moment's wait.
         round.is_sending().then(|| {
             self.turn = Some(Turn { round: round.number, debt });
-            let short_s = round
-                .seconds_for(SHORT_BURST_BITS)
-                .clamp(*SHORT_BURST_S.start(), *SHORT_BURST_S.end());
+            let short_s = round.short_burst_s().clamp(*SHORT_BURST_S.start(), *SHORT_BURST_S.end());
             BurstOrder { round: round.number, short: Duration::from_secs_f64(short_s), longest }
         })
     }

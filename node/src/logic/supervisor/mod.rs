@@ -2,6 +2,8 @@
 
 mod fiber;
 mod orders;
+mod outline;
+mod rated;
 mod round;
 mod rounds;
 #[cfg(test)]
@@ -11,11 +13,11 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use bb84::protocol::Burst;
-use bb84::{Plan, Planner, Seed};
-use config::LinkState;
+use bb84::{Planner, Seed};
 use config::lab::Pace;
+use config::{LinkState, Supply};
 use proto::pb::failure::Kind;
-use proto::pb::{Failure, LinkStatus};
+use proto::pb::{Failure, LinkStatus, RoundUnderWay};
 
 use super::connection::{Connection, Outage, SessionId};
 use super::end_id::EndId;
@@ -24,6 +26,8 @@ use super::manager::{Drawn, Harvest, KeyManager, Ticket};
 use super::store::Spans;
 use fiber::Fiber;
 pub(crate) use orders::{FinishedRound, Note, Order, RoundOrder};
+pub(crate) use outline::Outline;
+pub(crate) use rated::RatedRound;
 use round::{Purpose, Round};
 use rounds::Rounds;
 
@@ -125,7 +129,7 @@ impl Supervisor {
     }
 
     /// The receiver has admitted a round, which follows `plan`.
-    pub(crate) fn round_opened(&mut self, number: u32, plan: &Plan, now: Duration) {
+    pub(crate) fn round_opened(&mut self, number: u32, plan: Outline, now: Duration) {
         if let Some(round) = self.rounds.get_mut(number) {
             round.follow(plan);
         }
@@ -222,27 +226,33 @@ impl Supervisor {
         keep
     }
 
-    /// The link as a router should see it.
-    pub(crate) fn state(&self) -> LinkState {
-        self.check_usable().map_or_else(
-            |failure| failure.link_state(),
-            |()| LinkState::Up { stored_bits: self.keys.spare_bits() },
-        )
+    /// The link as a router should see it, for a request of `bits`.
+    pub(crate) fn state(&self, bits: u64) -> LinkState {
+        let queued_bits = self.keys.queued_ahead_of(bits);
+        let supply = Supply { queued_bits, ..Supply::stored(self.keys.spare_bits()) };
+        self.check_usable().map_or_else(|failure| failure.link_state(), |()| LinkState::Up(supply))
     }
 
     pub(crate) fn status(&self) -> LinkStatus {
         let trouble = self.check_usable().err();
+        let real = |pulses| if self.id.nominal().is_rated() { 0 } else { pulses };
+        let rounds = self.rounds.iter().filter_map(Round::status).map(|round| RoundUnderWay {
+            pulses: real(round.pulses),
+            planned_pulses: real(round.planned_pulses),
+            ..round
+        });
         LinkStatus {
             link: self.id.link as u32,
             sequence: self.events,
             compromised: trouble.as_ref().is_some_and(|cause| cause.kind() == Kind::Compromised),
             trouble: trouble.map(|failure| failure.message).unwrap_or_default(),
             stored_bits: self.keys.spare_bits(),
-            pulses: self.fiber.pulses,
-            pulses_due: self.rounds.pulses_due(),
+            pulses: real(self.fiber.pulses),
+            pulses_due: real(self.rounds.pulses_due()),
             qber: self.qber,
             waiting_bits: self.keys.waiting_bits(),
-            rounds: self.rounds.iter().filter_map(Round::status).collect(),
+            rounds: rounds.collect(),
+            backlog_bits: self.keys.backlog(),
         }
     }
 
@@ -305,6 +315,8 @@ impl Supervisor {
 
     /// Orders a round for `bits` of key, of which `needed_bits` are what it is for.
     fn open(&mut self, session: SessionId, purpose: Purpose, needed_bits: u64, bits: u64) {
+        let room = || self.keys.room_for_stock(self.rounds.planned_bits(purpose));
+        let most_bits = if purpose == Purpose::Stock { room() } else { bits };
         let number = self.rounds.add(purpose, needed_bits, self.fiber.clock());
         self.orders.push_back(Order::OpenRound(Box::new(RoundOrder {
             session,
@@ -312,6 +324,7 @@ impl Supervisor {
             seed: self.id.round_seed(&self.seed, number.into()),
             id: self.id.clone(),
             bits: bits.max(self.health.least_order()),
+            most_bits,
             planner: self.planner.clone(),
         })));
     }
@@ -327,7 +340,9 @@ impl Supervisor {
                 self.fiber.close(&round, report.pulses, time.end);
                 let harvest = Harvest { round: number, lane, report, key, time };
                 let report = self.keys.deposit(harvest, self.now);
-                self.planner.learn(&report);
+                if !report.is_rated {
+                    self.planner.learn(&report);
+                }
                 self.qber = report.qber.or(self.qber);
                 let diagnosis = self.health.count(&report, p_abort, self.now);
                 self.orders.push_back(Order::Note(Note::Round(number, Box::new(report))));

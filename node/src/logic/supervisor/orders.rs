@@ -46,11 +46,13 @@ pub(crate) struct RoundOrder {
     pub(crate) seed: Seed,
     pub(super) id: EndId,
     pub(super) bits: u64,
+    /// More than this would be of no use.
+    pub(super) most_bits: u64,
     pub(super) planner: Planner,
 }
 
 impl RoundOrder {
-    /// The plan whose round is to be run. It can take a search, so keep it off async threads.
+    /// The plan for a link that simulates its photons. It can take a search, so keep it off async threads.
     pub(crate) fn plan(&self) -> Result<Plan, Failure> {
         let runnable = |plan: Plan| plan.check_runnable(&self.id.nominal().link).map(|()| plan);
         self.planner

@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use bb84::Plan;
 use bb84::protocol::Burst;
+use proto::SMALL_KEY_BITS;
 use proto::pb::{self, Failure, round_under_way};
 
 use super::orders::FinishedRound;
-use crate::logic::manager::{Lane, SMALL_KEY_BITS};
+use super::outline::Outline;
+use crate::logic::manager::Lane;
 
 /// Who a round is for. That can change while it runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -46,7 +47,7 @@ pub(super) struct Round {
     /// The key that it was ordered for, without any that it makes on the side.
     needed_bits: u64,
     /// `None` until it is open.
-    plan: Option<Plan>,
+    plan: Option<Outline>,
     stage: Stage,
     pub(super) pulses: u64,
     /// In emulated time: from its first burst to the end of its latest, or before any, its order.
@@ -78,9 +79,9 @@ impl Round {
         }
     }
 
-    pub(super) fn follow(&mut self, plan: &Plan) {
-        self.needed_bits = self.needed_bits.min(plan.round.bits);
-        self.plan = Some(plan.clone());
+    pub(super) fn follow(&mut self, plan: Outline) {
+        self.needed_bits = self.needed_bits.min(plan.bits);
+        self.plan = Some(plan);
     }
 
     pub(super) fn join_fiber(&mut self) {
@@ -90,7 +91,7 @@ impl Round {
     /// Counts a burst that started when the fiber was `free`, and returns when it ends.
     pub(super) fn count(&mut self, burst: Burst, free: Duration) -> Duration {
         let start = free.max(self.on_fiber.end);
-        if self.pulses == 0 {
+        if self.flown_s == 0.0 {
             self.on_fiber.start = start;
         }
         self.on_fiber.end = start + Duration::from_secs_f64(burst.duration_s);
@@ -155,48 +156,43 @@ impl Round {
 
     /// The size of the key whose own round would take about as long as the rest of this one.
     pub(super) fn bits_left(&self) -> u64 {
-        let share_left = self.plan.as_ref().map_or(1.0, |plan| {
-            self.pulses_left() as f64 / plan.round.expected_pulses().max(1) as f64
-        });
+        let share_left =
+            self.plan.map_or(1.0, |plan| self.pulses_left() as f64 / plan.pulses.max(1) as f64);
         (self.needed_bits as f64 * share_left) as u64
     }
 
     /// The key that it gives with the planner's confidence.
     pub(super) fn planned_bits(&self) -> u64 {
-        self.plan.as_ref().map_or(self.needed_bits, |plan| plan.round.bits)
+        self.plan.map_or(self.needed_bits, |plan| plan.bits)
     }
 
     /// The key that it gives on average, which for a short key can be much more.
     pub(super) fn expected_bits(&self) -> u64 {
-        self.plan.as_ref().map_or(self.needed_bits, |plan| plan.round.expected_key_bits())
+        self.plan.map_or(self.needed_bits, |plan| plan.expected_bits)
     }
 
     /// What it has put at risk: its plan's ε, once any pulse has been sent.
     pub(super) fn epsilon(&self) -> f64 {
-        self.plan.as_ref().filter(|_| self.pulses > 0).map_or(0.0, |plan| plan.round.epsilon)
+        self.plan.filter(|_| self.pulses > 0).map_or(0.0, |plan| plan.epsilon)
     }
 
     pub(super) fn pulses_left(&self) -> u64 {
-        self.plan
-            .as_ref()
-            .map_or(0, |plan| plan.round.expected_pulses().saturating_sub(self.pulses))
+        self.plan.map_or(0, |plan| plan.pulses.saturating_sub(self.pulses))
     }
 
     /// The pulses of the later rounds of the same key.
     pub(super) fn later_pulses(&self) -> u64 {
-        self.plan.as_ref().map_or(0, |plan| plan.pulses() - plan.round.expected_pulses())
+        self.plan.map_or(0, |plan| plan.later_pulses)
     }
 
     /// How long the rest of its pulses would take with the fiber to themselves.
     pub(super) fn time_left(&self) -> Duration {
-        let period_s = self.plan.as_ref().map_or(0.0, |plan| plan.round.model.period_s);
+        let period_s = self.plan.map_or(0.0, |plan| plan.period_s);
         Duration::from_secs_f64(self.pulses_left() as f64 * period_s)
     }
 
-    /// How long the link takes for this many sifted bits, by the round's plan.
-    pub(super) fn seconds_for(&self, sifted_bits: f64) -> f64 {
-        let model = self.plan.as_ref().map(|plan| plan.round.model);
-        model.map_or(0.0, |model| sifted_bits / model.p_sift * model.period_s)
+    pub(super) fn short_burst_s(&self) -> f64 {
+        self.plan.map_or(0.0, |plan| plan.short_burst_s)
     }
 
     pub(super) fn status(&self) -> Option<pb::RoundUnderWay> {
@@ -206,10 +202,10 @@ impl Round {
             Purpose::Stock => round_under_way::Purpose::Stock,
             Purpose::Abandoned => round_under_way::Purpose::Abandoned,
         };
-        self.plan.as_ref().map(|plan| pb::RoundUnderWay {
-            bits: plan.round.bits,
+        self.plan.map(|plan| pb::RoundUnderWay {
+            bits: plan.bits,
             pulses: self.pulses,
-            planned_pulses: plan.round.expected_pulses(),
+            planned_pulses: plan.pulses,
             left_s: self.time_left().as_secs_f64(),
             purpose: purpose.into(),
         })

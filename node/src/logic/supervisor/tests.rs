@@ -26,7 +26,7 @@ fn run(supervisor: &mut Supervisor, report: &Report, now: Duration) -> Vec<Resul
             Order::OpenRound(order) => {
                 let plan = order.plan().unwrap();
                 let key = Bits::zeros(report.key_bits as usize);
-                supervisor.round_opened(order.number, &plan, now);
+                supervisor.round_opened(order.number, Outline::of(&plan), now);
                 let finished = FinishedRound::new(&plan, report.clone(), key);
                 supervisor.round_ended(order.number, Ok(finished), now);
             }
@@ -63,7 +63,7 @@ fn an_alarm_outlasts_the_session_until_a_probe_gives_key() {
     assert_eq!(probe_at, Duration::from_secs(1));
     supervisor.tick(probe_at);
     run(&mut supervisor, &giving(256), probe_at);
-    assert_eq!(supervisor.state(), LinkState::Up { stored_bits: 256 });
+    assert_eq!(supervisor.state(1), LinkState::Up(Supply::stored(256)));
 }
 
 #[test]
@@ -101,7 +101,7 @@ fn a_cut_fails_granted_claims_and_keeps_their_key() {
     supervisor.set_cut(false, NOW);
     supervisor.connect(2, NOW);
     assert!(supervisor.draw(ticket).is_err());
-    assert_eq!(supervisor.state(), LinkState::Up { stored_bits: 300 });
+    assert_eq!(supervisor.state(1), LinkState::Up(Supply::stored(300)));
 }
 
 #[test]

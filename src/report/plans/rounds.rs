@@ -1,8 +1,5 @@
-//! The output of `plan`.
+//! The plan of a link that simulates its photons.
 
-use std::io::{self, Write};
-
-use anyhow::Result;
 use bb84::link::Security;
 use bb84::plan::Steady;
 use bb84::plan::decoy::Mix;
@@ -10,15 +7,11 @@ use bb84::{Link, Plan, PlanError};
 use serde::Serialize;
 use study::{counted, grouped};
 
-use super::units::{bit_rate, duration, percent};
+use crate::report::units::{bit_rate, duration, percent};
 
-/// What a key will cost on one link.
+/// The rounds that a key takes on one link.
 #[derive(Serialize)]
-pub(crate) struct LinkPlan {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    link: Option<[String; 2]>,
-    length_km: f64,
-    bits: u64,
+pub(super) struct Rounds {
     pulses: u64,
     rounds: u64,
     sifted_bits: u64,
@@ -32,17 +25,17 @@ pub(crate) struct LinkPlan {
     p_sift: f64,
     p_flip: f64,
     period_s: f64,
-    emulated_s: f64,
+    pub(super) emulated_s: f64,
     steady_key_bps: Option<f64>,
     p_short: f64,
     p_abort: f64,
     limit_km: Option<f64>,
     security: &'static str,
-    epsilon: f64,
+    pub(super) epsilon: f64,
     #[serde(skip)]
-    argument: Security,
+    pub(super) argument: Security,
     #[serde(skip)]
-    unrunnable: Option<PlanError>,
+    pub(super) unrunnable: Option<PlanError>,
     /// The cost under each security argument, where it has a plan.
     asymptotic_pulses: Option<u64>,
     finite_key_pulses: Option<u64>,
@@ -61,12 +54,8 @@ struct Terms {
     leak_budget_bits: u64,
 }
 
-impl LinkPlan {
-    pub(crate) fn new(
-        endpoints: Option<[String; 2]>,
-        link: &Link,
-        bits: u64,
-    ) -> Result<Self, PlanError> {
+impl Rounds {
+    pub(super) fn new(link: &Link, bits: u64) -> Result<Self, PlanError> {
         let plan = Plan::for_bits(link, bits)?;
         let (round, model) = (&plan.round, plan.round.model);
         let sifted_bits = round.expected_sifted_bits().round() as u64;
@@ -79,9 +68,6 @@ impl LinkPlan {
             Plan::for_bits(&other, bits).ok().map(|plan| plan.pulses())
         };
         Ok(Self {
-            link: endpoints,
-            length_km: link.length_km,
-            bits,
             pulses: plan.pulses(),
             rounds: plan.rounds,
             sifted_bits: plan.rounds * sifted_bits,
@@ -120,10 +106,7 @@ impl LinkPlan {
         })
     }
 
-    fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let name =
-            self.link.as_ref().map(|ends| format!("{}, ", ends.join("–"))).unwrap_or_default();
-        writeln!(out, "{} over {name}{} km", counted(self.bits, "bit"), self.length_km)?;
+    pub(super) fn rows(&self) -> Vec<(&'static str, String)> {
         let pulses = |pulses: Option<u64>| {
             pulses.map_or("no plan".to_owned(), |pulses| counted(pulses, "pulse"))
         };
@@ -175,29 +158,10 @@ impl LinkPlan {
             ("  asymptotic", pulses(self.asymptotic_pulses)),
             ("  finite-key", pulses(self.finite_key_pulses)),
         ]);
-        rows.iter().try_for_each(|(name, value)| writeln!(out, "  {name:<17}{value}"))
+        rows
     }
 }
 
 fn mix_json<S: serde::Serializer>(mix: &Option<Mix>, serializer: S) -> Result<S::Ok, S::Error> {
     mix.as_ref().map(proto::mix_fields).serialize(serializer)
-}
-
-pub(crate) fn plans(plans: &[LinkPlan], approximations: &[String], json: bool) -> Result<()> {
-    let epsilon = plans.iter().map(|plan| plan.epsilon).sum();
-    crate::warnings::tell(super::epsilon::warning(epsilon, plans.iter().map(|plan| plan.argument)));
-    let unrunnable = plans.iter().filter_map(|plan| plan.unrunnable.as_ref());
-    crate::warnings::tell(unrunnable.map(|cause| format!("this plan cannot be run: {cause}")));
-    let summary = serde_json::json!({ "links": plans, "approximations": approximations });
-    super::either(json, &summary, |out| {
-        for (index, plan) in plans.iter().enumerate() {
-            write!(out, "{}", if index > 0 { "\n" } else { "" })?;
-            plan.write(out)?;
-        }
-        if plans.len() > 1 {
-            let slowest = duration(plans.iter().map(|plan| plan.emulated_s).fold(0.0, f64::max));
-            writeln!(out, "\nThe links work at once, so the key takes about {slowest}.")?;
-        }
-        Ok(())
-    })
 }

@@ -1,19 +1,21 @@
-//! A whole network's links and deliveries, and the events that move them.
+//! A whole network: its clock, its faults, and the events that move its links.
+
+mod deliveries;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bb84::Seed;
-use config::{Fault, LinkState, Request, Route, Router, Topology};
+use config::{Fault, Request, Router, Topology};
 use proto::pb::Failure;
 use proto::pb::failure::Kind;
 
 use super::agenda::{Agenda, Entry};
-use super::delivery::{Delivery, Transfer, TransferId};
+use super::delivery::{Delivery, TransferId};
 use super::link::{EmulatedLink, Side};
 use super::outcome::{Emulated, EmulatedKey};
-use crate::logic::{Attempts, KEEP_INTERVAL, Outage, SessionId, Spans, Step};
+use crate::logic::{KEEP_INTERVAL, Outage, SessionId, Spans};
 
 /// Plan its faults and requests, and call [`Network::step`] until that returns false.
 pub(super) struct Network {
@@ -52,15 +54,14 @@ enum Event {
     Deadline(usize),
     /// A link has granted or failed a claim.
     Answer(TransferId, Result<(), Failure>),
-    /// A key has crossed a hop.
-    Crossed(TransferId),
+    /// The leg with this number has crossed a hop.
+    Crossed(TransferId, usize),
     /// A link's supervisor has asked to be woken.
     Wake(usize),
     /// A list of what to keep reaches a link's receiver.
     Keep(usize, (SessionId, Spans)),
 }
 
-/// The clock and the faults.
 impl Network {
     /// A network whose nodes are about to start, and that runs until `end`.
     pub(super) fn new(topology: &Arc<Topology>, seed: &Seed, end: Duration) -> Self {
@@ -99,7 +100,7 @@ impl Network {
             Event::Request(request, patience) => self.ask(request, patience),
             Event::Deadline(delivery) => self.end(delivery, Err(Kind::Timeout)),
             Event::Answer(id, answer) => self.advance(id, |network| network.count(id, answer)),
-            Event::Crossed(id) => self.advance(id, |network| network.finish_hop(id)),
+            Event::Crossed(id, leg) => self.advance(id, |network| network.finish_hop(id, leg)),
             Event::Wake(link) => {
                 self.timers[link].wake = None;
                 self.on_link(link, |link, now| link.sender.as_mut().map(|sender| sender.tick(now)));
@@ -153,7 +154,7 @@ impl Network {
             return calm;
         }
         // A request that another link fails may come here next.
-        let claims = self.deliveries.values().flat_map(|delivery| &delivery.transfer.claims);
+        let claims = self.deliveries.values().flat_map(|delivery| delivery.transfer.claims());
         let others = claims.filter(|claim| claim.0 != link);
         let ends = others.filter_map(|claim| self.links[claim.0].sender.as_ref()?.soonest_end());
         ends.map(|end| end.saturating_sub(now)).fold(calm, Duration::min)
@@ -227,139 +228,6 @@ impl Network {
     }
 }
 
-/// The deliveries.
-impl Network {
-    fn ask(&mut self, request: Request, patience: Duration) {
-        if !self.nodes[request.from].is_running {
-            return self.endings.push(Err(Kind::NodeDown));
-        }
-        let number = self.endings.len() + self.deliveries.len();
-        let delivery = Delivery {
-            request,
-            arrived: self.now(),
-            deadline: self.agenda.add(self.now() + patience, Event::Deadline(number)),
-            attempts: Attempts::default(),
-            transfer: Transfer::default(),
-        };
-        self.deliveries.insert(number, delivery);
-        self.follow(number, Step::AskController);
-    }
-
-    /// Carries out the steps of a delivery's search, until it has claimed a route or has failed.
-    fn follow(&mut self, number: usize, mut step: Step<Route>) {
-        loop {
-            let delivery = &self.deliveries[&number];
-            step = match step {
-                Step::AskController => {
-                    let found = self.search(delivery, |link| self.links[link].state(Side::Sender));
-                    self.delivery(number).attempts.controller_answered(Some(found))
-                }
-                Step::SearchAlone => {
-                    let found = self.search(delivery, |link| {
-                        let side = self.side_of(delivery.request.from, link);
-                        side.map_or(LinkState::EMPTY, |side| self.links[link].state(side))
-                    });
-                    self.delivery(number).attempts.searched_alone(found)
-                }
-                Step::Try(route) => match self.claim(number, route) {
-                    Ok(()) => return,
-                    Err(failure) => self.leave_route(number, failure),
-                },
-                Step::Fail(failure) => return self.end(number, Err(failure.kind())),
-            };
-        }
-    }
-
-    fn search(
-        &self,
-        delivery: &Delivery,
-        state: impl Fn(usize) -> LinkState,
-    ) -> Result<Route, Failure> {
-        let Request { from, to, bits, .. } = delivery.request;
-        let blamed: BTreeMap<_, _> = delivery.attempts.blamed_links().collect();
-        let state = |link| blamed.get(&link).cloned().unwrap_or_else(|| state(link));
-        Ok(self.router.find([from, to], bits, state)?)
-    }
-
-    fn claim(&mut self, number: usize, route: Route) -> Result<(), Failure> {
-        let (id, bits) = (self.transfer_id(number), self.deliveries[&number].request.bits);
-        self.delivery(number).transfer.nodes = route.nodes;
-        for link in route.links {
-            let ticket = self.on_link(link, |link, now| link.claim(id, bits, now))?;
-            self.delivery(number).transfer.claims.push((link, ticket));
-        }
-        Ok(())
-    }
-
-    /// Takes a `step` of the transfer `id`, unless that is over. If it fails, another route is tried.
-    fn advance(&mut self, id: TransferId, step: impl FnOnce(&mut Self) -> Result<(), Failure>) {
-        let is_current =
-            self.deliveries.contains_key(&id.delivery) && self.transfer_id(id.delivery) == id;
-        if is_current && let Err(failure) = step(self) {
-            let next = self.leave_route(id.delivery, failure);
-            self.follow(id.delivery, next);
-        }
-    }
-
-    /// Counts a link's answer. The key sets out when every link has granted its claim.
-    fn count(&mut self, id: TransferId, answer: Result<(), Failure>) -> Result<(), Failure> {
-        answer?;
-        let transfer = &mut self.delivery(id.delivery).transfer;
-        transfer.granted += 1;
-        if transfer.granted == transfer.claims.len() { self.start_hop(id) } else { Ok(()) }
-    }
-
-    fn start_hop(&mut self, id: TransferId) -> Result<(), Failure> {
-        let (delivery, now) = (&self.deliveries[&id.delivery], self.now());
-        let hop = delivery.transfer.ages_s.len();
-        let Some(&(link, ticket)) = delivery.transfer.claims.get(hop) else {
-            self.end(id.delivery, Ok(delivery.key(&self.topology, now)));
-            return Ok(());
-        };
-        let crossed = now + delivery.hop_time(&self.topology, hop);
-        let pad = self.on_link(link, |link, _| link.draw(id, ticket))?;
-        let transfer = &mut self.delivery(id.delivery).transfer;
-        transfer.ages_s.push(now.saturating_sub(pad.drawn.origin.made).as_secs_f64());
-        transfer.is_compromised |= pad.drawn.origin.compromised;
-        transfer.pad = Some(pad);
-        self.agenda.add(crossed, Event::Crossed(id));
-        Ok(())
-    }
-
-    fn finish_hop(&mut self, id: TransferId) -> Result<(), Failure> {
-        let transfer = &mut self.delivery(id.delivery).transfer;
-        let (link, _) = transfer.claims[transfer.ages_s.len() - 1];
-        transfer.pad.take().map_or(Ok(()), |pad| self.links[link].take(&pad))?;
-        self.start_hop(id)
-    }
-
-    fn leave_route(&mut self, number: usize, failure: Failure) -> Step<Route> {
-        self.release(number);
-        self.delivery(number).attempts.route_failed(failure)
-    }
-
-    fn end(&mut self, number: usize, ending: Result<EmulatedKey, Kind>) {
-        self.release(number);
-        self.deliveries.remove(&number).inspect(|delivery| self.agenda.remove(delivery.deadline));
-        self.endings.push(ending);
-    }
-
-    fn release(&mut self, number: usize) {
-        let id = self.transfer_id(number);
-        for (link, ticket) in std::mem::take(&mut self.delivery(number).transfer).claims {
-            self.on_link(link, |link, now| link.release(id, ticket, now));
-        }
-    }
-
-    pub(super) fn transfer_id(&self, delivery: usize) -> TransferId {
-        TransferId { delivery, attempt: self.deliveries[&delivery].attempts.setbacks().len() }
-    }
-
-    fn delivery(&mut self, number: usize) -> &mut Delivery {
-        self.deliveries.get_mut(&number).expect("only deliveries under way are advanced")
-    }
-}
-
 /// What the simulation test looks at.
 #[cfg(test)]
 impl Network {
@@ -367,7 +235,7 @@ impl Network {
     pub(super) fn has_news_for(&self, number: usize) -> bool {
         let current = self.transfer_id(number);
         self.agenda.events().any(
-            |event| matches!(event, Event::Answer(id, _) | Event::Crossed(id) if *id == current),
+            |event| matches!(event, Event::Answer(id, _) | Event::Crossed(id, _) if *id == current),
         )
     }
 

@@ -22,7 +22,7 @@ pub(crate) fn issue(lab: &Lab, aliases: impl Fn(usize) -> Vec<String>) -> Result
     let mut params = params("qkdlab authority", "authority", Vec::new())?;
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
-    let authority = CertifiedIssuer::self_signed(params, KeyPair::generate()?)?;
+    let authority = CertifiedIssuer::self_signed(params, new_key()?)?;
     fs::write(lab.ca(), authority.pem())?;
 
     let nodes = lab.topology.nodes.iter().flat_map(|node| {
@@ -66,7 +66,7 @@ fn certify(
     params.extended_key_usages =
         serves.into_iter().chain([ExtendedKeyUsagePurpose::ClientAuth]).collect();
     params.use_authority_key_identifier_extension = true;
-    let key = KeyPair::generate()?;
+    let key = new_key()?;
 
     DirBuilder::new().recursive(true).mode(0o700).create(lab.home(member))?;
     fs::write(lab.cert(member), params.signed_by(&key, authority)?.pem())?;
@@ -80,4 +80,9 @@ fn params(name: &str, role: &str, hosts: Vec<String>) -> Result<CertificateParam
     params.distinguished_name.push(DnType::OrganizationalUnitName, role);
     params.distinguished_name.push(DnType::CommonName, name);
     Ok(params)
+}
+
+/// P-256 is the one curve that every TLS client has, and the quickest to check.
+fn new_key() -> Result<KeyPair> {
+    Ok(KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?)
 }

@@ -4,9 +4,11 @@ mod handshake;
 mod loopback;
 mod pid;
 
+use std::collections::VecDeque;
 use std::fs::{self, OpenOptions};
 use std::path::PathBuf;
 use std::process::Stdio;
+use std::thread::available_parallelism;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -24,6 +26,8 @@ pub use pid::{PidFile, lock_folder};
 
 /// How long a process has to start listening.
 const START_DEADLINE: Duration = Duration::from_secs(30);
+/// With many more starting at once, those that run already would miss their pings.
+const STARTING_PER_CORE: usize = 4;
 /// The most node processes started on one machine.
 const MAX_LOCAL_NODES: usize = 1000;
 
@@ -71,8 +75,14 @@ impl Processes {
         lab.manifest.controller.settle(ports.grpc);
         lab.manifest.dashboard.settle(ports.http);
         lab.save()?;
-        let nodes = topology.nodes.iter().map(|node| self.spawn(lab, Member::Node(&node.name)));
-        for process in nodes.collect::<Result<Vec<_>>>()? {
+        let mut unstarted = topology.nodes.iter();
+        let mut starting = VecDeque::new();
+        let at_once = STARTING_PER_CORE * available_parallelism().map_or(1, usize::from);
+        loop {
+            for node in unstarted.by_ref().take(at_once - starting.len()) {
+                starting.push_back(self.spawn(lab, Member::Node(&node.name))?);
+            }
+            let Some(process) = starting.pop_front() else { break };
             let ports = self.listening(process).await?;
             if let Some(endpoints) = lab.manifest.nodes.get_mut(&self.started[process].name) {
                 endpoints.grpc.settle(ports.grpc);

@@ -29,6 +29,13 @@ impl Error {
         self
     }
 
+    /// This error with another `problem`, and without the line that it quotes from `origin`.
+    pub(crate) fn without_quotes(self, problem: &str, origin: &str) -> Self {
+        let line = self.place.as_ref().and_then(|at| at.strip_prefix(origin)?.split(':').nth(1));
+        let place = line.map(|line| format!("{origin}:{line}"));
+        Self { problem: problem.to_owned(), place, help: self.help }
+    }
+
     /// What is wrong, without the place or the cure.
     pub fn problem(&self) -> &str {
         &self.problem

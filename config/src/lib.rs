@@ -30,6 +30,8 @@ pub use settings::{Keys, Override, Policy, Settings};
 pub use topology::{Etsi, Link, Node, Topology};
 pub use value::{parse_number, parse_whole};
 pub use workload::{Fault, Workload};
+#[doc(hidden)]
+pub use yaml::parse_foreign_yaml;
 pub use yaml::to_yaml;
 #[doc(hidden)]
 pub use {demand::Demand, error::excerpt, text::read_table, value::parse_choice};

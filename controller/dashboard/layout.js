@@ -1,44 +1,104 @@
-// Places nodes so that distances on the map follow hops in the network.
+// Places nodes by their positions, or else so that distances on the map follow hops in the network.
+
+/** How far a node steps aside from another at the same place, as a share of the map's longer side. */
+const STEP_ASIDE = 1 / 50;
+/** Turning by this, in radians, never repeats a direction. */
+const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 
 /**
- * Stress minimisation by gradient descent (Zheng, Pawar and Goodman, 2018), from a fixed start so
- * that a topology always looks the same. The longest extent comes out horizontal.
- * @param {number} count
+ * Each node's place, with y growing down the map. A node with a position stays there, north up, and
+ * the others settle among their neighbours. With no positions, the longest extent is horizontal.
+ * @param {(Point | null)[]} positions Each node's `[east, north]`, if it has one.
  * @param {[number, number][]} links
  * @returns {Point[]}
  */
-export function layout(count, links) {
+export function layout(positions, links) {
+  const count = positions.length;
+  const pins = positions.map((position) => position && /** @type {Point} */ ([position[0], -position[1]]));
+  const placed = pins.flatMap((pin) => (pin ? [pin] : []));
+  if (placed.length === count) return unstacked(placed);
   const hops = hopsBetween(count, links);
+  return placed.length === 0 ? levelled(relaxed(hops, pins)) : unstacked(relaxed(hops, inHops(pins, hops)));
+}
+
+/**
+ * Stress minimisation by gradient descent (Zheng, Pawar and Goodman, 2018), from a fixed start so
+ * that a topology always looks the same.
+ * @param {number[][]} hops
+ * @param {(Point | null)[]} pins The places of the nodes that may not move.
+ * @returns {Point[]}
+ */
+function relaxed(hops, pins) {
+  const count = hops.length;
   const longest = hops.reduce((most, row) => Math.max(most, ...row), 1);
   let seed = 1;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
   /** @type {Point[]} */
-  const points = hops.map(() => [random(), random()]);
+  const points = pins.map((pin) => pin ?? [random(), random()]);
   const sweeps = count > 300 ? 10 : 60;
   for (let sweep = 0; sweep < sweeps; sweep++) {
     const step = longest ** 2 * (0.02 / longest ** 2) ** (sweep / (sweeps - 1));
     for (let turn = 0; turn < 2 * count * count; turn++) {
       const [a, b] = [Math.floor(random() * count), Math.floor(random() * count)];
-      if (a !== b) pull(points[a], points[b], hops[a][b], Math.min(1, step / hops[a][b] ** 2));
+      if (a === b) continue;
+      const half = Math.min(1, step / hops[a][b] ** 2) / 2;
+      pull(points[a], points[b], hops[a][b], pins[a] ? 0 : half, pins[b] ? 0 : half);
     }
   }
-  return levelled(points);
+  return points;
 }
 
 /**
- * Moves two points a share of the way to standing `wanted` apart.
+ * Moves each of two points its own share of the way to their standing `wanted` apart.
  * @param {Point} a
  * @param {Point} b
  * @param {number} wanted
- * @param {number} share
+ * @param {number} shareOfA
+ * @param {number} shareOfB
  */
-function pull(a, b, wanted, share) {
+function pull(a, b, wanted, shareOfA, shareOfB) {
   const [dx, dy] = [a[0] - b[0], a[1] - b[1]];
-  const move = (share / 2) * (1 - wanted / (Math.sqrt(dx * dx + dy * dy) || 1e-9));
-  a[0] -= move * dx;
-  a[1] -= move * dy;
-  b[0] += move * dx;
-  b[1] += move * dy;
+  const excess = 1 - wanted / (Math.sqrt(dx * dx + dy * dy) || 1e-9);
+  a[0] -= shareOfA * excess * dx;
+  a[1] -= shareOfA * excess * dy;
+  b[0] += shareOfB * excess * dx;
+  b[1] += shareOfB * excess * dy;
+}
+
+/**
+ * The pins, moved to the origin and scaled so that a hop between them is one unit long on average.
+ * @param {(Point | null)[]} pins
+ * @param {number[][]} hops
+ * @returns {(Point | null)[]}
+ */
+function inHops(pins, hops) {
+  const placed = pins.flatMap((pin, node) => (pin ? [{ pin, node }] : []));
+  let [allDistance, allHops] = [0, 0];
+  for (const a of placed) {
+    for (const b of placed) {
+      allDistance += Math.hypot(a.pin[0] - b.pin[0], a.pin[1] - b.pin[1]);
+      allHops += hops[a.node][b.node];
+    }
+  }
+  const [[x, y], hop] = [placed[0].pin, allDistance / allHops || 1];
+  return pins.map((pin) => pin && [(pin[0] - x) / hop, (pin[1] - y) / hop]);
+}
+
+/**
+ * Of the points that share a place, the first stays and the others wind round it.
+ * @param {Point[]} points
+ * @returns {Point[]}
+ */
+function unstacked(points) {
+  const step = STEP_ASIDE * (Math.max(extent(points, 0)[1], extent(points, 1)[1]) || 1);
+  /** @type {Map<string, number>} */
+  const crowds = new Map();
+  return points.map(([x, y]) => {
+    const earlier = crowds.get(`${x} ${y}`) ?? 0;
+    crowds.set(`${x} ${y}`, earlier + 1);
+    const [radius, angle] = [step * Math.sqrt(earlier), GOLDEN_ANGLE * earlier];
+    return [x + radius * Math.cos(angle), y + radius * Math.sin(angle)];
+  });
 }
 
 /**

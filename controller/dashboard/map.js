@@ -16,7 +16,7 @@ export class NetworkMap {
    */
   constructor(root, state, choose) {
     this.root = root;
-    this.points = layout(state.nodes.length, state.links.map((link) => link.ends));
+    this.points = layout(state.nodes.map((node) => node.position), state.links.map((link) => link.ends));
     this.bows = bows(state.links);
     this.links = state.links.map((_, index) => {
       const [halo, fiber] = [svg("path", { class: "halo" }), svg("path", { class: "fiber" })];

@@ -1,6 +1,6 @@
 //! Arguments that several commands share.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use bb84::Seed;
@@ -36,12 +36,21 @@ impl TopologyArgs {
     pub(super) fn load_or(&self, example: &str, more: &[Override]) -> Result<Topology, Error> {
         let overrides = [&self.set.overrides, more].concat();
         match &self.file {
-            Some(file) => Topology::load(file, &overrides),
+            Some(file) => load_topology(file, &overrides),
             None => {
                 Topology::parse(examples::text(example)?, &format!("{example}.yaml"), &overrides)
             }
         }
     }
+}
+
+/// Reads a topology file. If it is another tool's file instead, the error says how to import it.
+pub(super) fn load_topology(file: &Path, overrides: &[Override]) -> Result<Topology, Error> {
+    Topology::load(file, overrides).map_err(|error| {
+        let Some(format) = import::format_of(file) else { return error };
+        let cure = format!("make one from it with `qkdlab import {}`", shell_path(file));
+        Error::new(format!("{} is {format}, not a qkdlab topology", file.display())).help(cure)
+    })
 }
 
 #[derive(clap::Args)]

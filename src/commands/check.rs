@@ -8,6 +8,7 @@ use config::Topology;
 use serde_json::json;
 use study::counted;
 
+use super::args::load_topology;
 use crate::{report, warnings};
 
 /// Validates a topology, and warns of settings, links and requests that cannot do their job
@@ -23,7 +24,7 @@ pub(crate) struct Check {
 
 impl Check {
     pub(super) fn run(self) -> Result<()> {
-        let topology = Arc::new(Topology::load(&self.file, &[])?);
+        let topology = Arc::new(load_topology(&self.file, &[])?);
         let warnings = warnings::of_file(&topology);
         let Topology { name, nodes, links, requests, .. } = &*topology;
         let link = |(index, link): (usize, &config::Link)| {

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use clap::ValueEnum;
+use config::Error;
 use config::lab::Lab;
-use config::{Error, Topology};
 use operator::deploy::{compose, hosts, kubernetes};
 use operator::files;
 use serde_json::json;
 
-use super::args::{PaceArg, SetArgs};
+use super::args::{PaceArg, SetArgs, load_topology};
 use crate::report::{self, shell_path};
 use crate::warnings;
 
@@ -54,7 +54,7 @@ enum Target {
 
 impl Deploy {
     pub(super) fn run(self) -> Result<()> {
-        let topology = Arc::new(Topology::load(&self.file, &self.set.overrides)?);
+        let topology = Arc::new(load_topology(&self.file, &self.set.overrides)?);
         warnings::tell(warnings::of_network(&topology));
         let mut lab = Lab::new(&self.out, topology, self.pace.into(), None);
         lab.manifest.deployment =

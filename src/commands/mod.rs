@@ -8,6 +8,7 @@ mod down;
 mod events;
 mod figures;
 mod fit;
+mod import;
 mod init;
 mod link;
 mod node;
@@ -32,6 +33,7 @@ pub(crate) enum Command {
     Plan(plan::Plan),
     Check(check::Check),
     Init(init::Init),
+    Import(import::Import),
     Fit(fit::Fit),
     Sweep(sweep::Sweep),
     Figures(figures::Figures),
@@ -56,6 +58,7 @@ impl Command {
             Self::Plan(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Init(command) => command.run(),
+            Self::Import(command) => command.run(),
             Self::Fit(command) => command.run(),
             Self::Sweep(command) => command.run(),
             Self::Figures(command) => command.run(),

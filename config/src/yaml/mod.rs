@@ -3,6 +3,7 @@
 //! This module alone names `serde_yaml`.
 
 mod brackets;
+mod foreign;
 mod syntax;
 mod walk;
 
@@ -12,6 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::Error;
 use crate::error::excerpt;
+pub use foreign::parse_foreign_yaml;
 use walk::walk;
 
 /// A parsed file.

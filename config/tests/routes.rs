@@ -88,6 +88,18 @@ fn a_queue_moves_a_key_only_when_it_outweighs_the_detour() {
 }
 
 #[test]
+fn a_link_whose_rounds_take_longer_than_described_loses_its_keys() {
+    let router = rated(3, &[(0, 2, 1000.0), (0, 1, 1000.0), (1, 2, 1000.0)]);
+    let hops_beside = |round| {
+        let busy = LinkState::Up(Supply { longest_round: Some(round), ..Supply::stored(0) });
+        let state = |link| if link == 0 { busy.clone() } else { LinkState::EMPTY };
+        router.find(Demand { ends: [0, 2], bits: 1000, paths: 1 }, state).unwrap()[0].links.len()
+    };
+    let rounds = [(1_000_000, 1000.0), (1000, 1000.0), (0, 1000.0), (1000, f64::NAN)];
+    assert_eq!(rounds.map(hops_beside), [1, 2, 1, 1]);
+}
+
+#[test]
 fn a_little_stored_key_moves_no_traffic() {
     let router = rated(2, &[(0, 1, 1000.0), (0, 1, 990.0)]);
     let link_with = |stored_bits| {

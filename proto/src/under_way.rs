@@ -21,6 +21,7 @@ impl LinkStatus {
         let ahead = self.backlog_bits.iter().copied().take(lane_of(bits) + 1);
         Supply {
             queued_bits: ahead.fold(0, u64::saturating_add),
+            longest_round: RoundUnderWay::longest(self.rounds.iter().copied()),
             ..Supply::stored(self.stored_bits)
         }
     }
@@ -31,6 +32,11 @@ impl RoundUnderWay {
     /// The pulses still planned. A round may send more than its plan expects.
     pub fn pulses_left(&self) -> u64 {
         self.planned_pulses.saturating_sub(self.pulses)
+    }
+
+    /// The key and the time left of the one that has the longest to go.
+    pub fn longest(rounds: impl Iterator<Item = Self>) -> Option<(u64, f64)> {
+        rounds.map(|round| (round.bits, round.left_s)).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// Whether it goes before the rounds that only use an idle fiber.

@@ -136,16 +136,13 @@ fn concurrent_requests_in_both_directions_get_distinct_keys() {
 }
 
 #[test]
-fn the_route_is_the_quickest_and_skips_a_link_that_cannot_make_key() {
+fn the_route_is_the_cheapest_and_skips_a_link_that_cannot_make_key() {
     let sandbox = Sandbox::with_example("mesh");
     let route =
         |sandbox: &Sandbox| sandbox.json("run net.yaml --seed 1")["requests"][0]["route"].take();
     assert_eq!(route(&sandbox), json!(["alice", "campus", "airport", "bob"]));
     let spoiled = sandbox.ok("init mesh").replace("length_km: 16", "length_km: 90");
-    assert_eq!(
-        route(&Sandbox::with(&spoiled)),
-        json!(["alice", "campus", "airport", "exchange", "bob"])
-    );
+    assert_eq!(route(&Sandbox::with(&spoiled)), json!(["alice", "harbour", "exchange", "bob"]));
 }
 
 #[test]

@@ -75,7 +75,7 @@ fn status_has_the_eleven_fields_and_counts_stored_key() {
         "source_KME_ID": "a", "target_KME_ID": "d", "master_SAE_ID": "app", "slave_SAE_ID": "bank",
         "key_size": 256, "stored_key_count": 10, "max_key_count": 100_000,
         "max_key_per_request": 128, "max_key_size": 8192, "min_key_size": 8, "max_SAE_ID_count": 31,
-        "status_extension": { "qkdlab_route": ["a", "b", "c", "d"] },
+        "status_extension": { "qkdlab_route": ["a", "b", "c", "d"], "qkdlab_simulated": true },
     });
     assert_eq!(status, expected);
     assert_eq!(

@@ -175,6 +175,7 @@ fn a_route_with_stored_key_beats_a_shorter_one_without() {
     let stocked = "length_km: 30, keys: { policy: watermark } }";
     let ring = Sandbox::new()
         .ok("init ring")
+        .replace("length_km: 5 }", "length_km: 25 }")
         .replace("length_km: 10 }", stocked)
         .replace("length_km: 12 }", stocked);
     let lab = Lab::up(&ring);

@@ -39,10 +39,11 @@ pub(super) fn read(
         let name = fields.optional("name", |field| field.parse(|name| Ok(name.to_owned())))?;
         let mut settings = base.clone();
         settings.apply(&settings_in(&fields)?)?;
+        let has_fixed_rate = settings.has_fixed_rate();
         let settings = settings.with(overrides).map_err(|error| fields.blame(error));
         let length = match fields.get("length_km").or(default_length) {
             Some(length) => length,
-            None if settings.as_ref().is_ok_and(Settings::has_fixed_rate) => endpoints,
+            None if settings.as_ref().map_or(has_fixed_rate, Settings::has_fixed_rate) => endpoints,
             None => fields.require("length_km")?,
         };
         Ok(Link { ends, name, settings: settings?, item: length.entry.key.id })

@@ -11,6 +11,9 @@
 //! So one more hop must cut a long wait to a third. A queue is free while it is no longer than the
 //! request's own round, as it is on any link that keeps up. Beyond that its charge grows without
 //! bound, so that an overloaded link sheds its load to a route of any length.
+//!
+//! Both times come from the link's description. A link that has measured itself to be worse plans
+//! longer rounds, and while such a round is under way both are scaled up to match it.
 
 use bb84::plan::MAX_KEY_BITS;
 
@@ -39,9 +42,18 @@ pub(super) fn of_wait(times: &PlannedTimes, link: usize, bits: u64, now: Supply)
     let queue_s = times
         .estimate_s(link, now, now.queued_bits, MAX_KEY_BITS)
         .or_else(|| times.estimate_s(link, now, now.queued_bits, bits))?;
+    let slowdown = slowdown(times, link, now).map_or(1.0, |slowdown| slowdown.max(1.0));
+    let (own_s, queue_s) = (slowdown * own_s, slowdown * queue_s);
     let for_own = (1.0 + own_s / NOTICEABLE_S).log(SPEED_UP);
     let for_queue = 2.0 * (queue_s - own_s).max(0.0) / (NOTICEABLE_S + own_s);
     Some(((for_own + for_queue).min(MOST_HOPS) * HOP as f64) as Cost)
+}
+
+/// The time that the link's longest round has left, over the time that its description gives it.
+fn slowdown(times: &PlannedTimes, link: usize, now: Supply) -> Option<f64> {
+    let (bits, left_s) = now.longest_round?;
+    let described_s = times.estimate_s(link, now, bits.min(MAX_KEY_BITS), MAX_KEY_BITS)?;
+    Some(left_s / described_s).filter(|slowdown| slowdown.is_finite())
 }
 
 /// `None` if one of its links has no `charge`.

@@ -39,16 +39,18 @@ pub struct Supply {
     pub queued_bits: u64,
     /// The rate of a link that is given by its rate, if that is no longer the topology's.
     pub key_bps: Option<f64>,
+    /// Of its rounds under way, the one with the longest to go: its key, and those seconds.
+    pub longest_round: Option<(u64, f64)>,
 }
 
 impl Supply {
     /// That of a link with this much in store, and no queue.
     pub const fn stored(stored_bits: u64) -> Self {
-        Self { stored_bits, queued_bits: 0, key_bps: None }
+        Self { stored_bits, queued_bits: 0, key_bps: None, longest_round: None }
     }
 
     pub(super) fn at_rest(self) -> Self {
-        Self { stored_bits: 0, queued_bits: 0, ..self }
+        Self { key_bps: self.key_bps, ..Self::stored(0) }
     }
 }
 

@@ -24,6 +24,9 @@ fn note_flags(sandbox: &Sandbox, command: &str, found: &mut BTreeSet<String>) {
                     if !name.contains("--help") && !name.contains("--log") =>
                 {
                     found.insert(format!("qkdlab{command} {name}"));
+                    // An argument that may be left out may still be given.
+                    let given = name.replacen('[', "<", 1).replacen(']', ">", 1);
+                    found.extend(name.starts_with('[').then(|| format!("qkdlab{command} {given}")));
                 }
                 _ => {}
             }

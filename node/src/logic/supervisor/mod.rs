@@ -228,8 +228,11 @@ impl Supervisor {
 
     /// The link as a router should see it, for a request of `bits`.
     pub(crate) fn state(&self, bits: u64) -> LinkState {
-        let queued_bits = self.keys.queued_ahead_of(bits);
-        let supply = Supply { queued_bits, ..Supply::stored(self.keys.spare_bits()) };
+        let supply = Supply {
+            queued_bits: self.keys.queued_ahead_of(bits),
+            longest_round: RoundUnderWay::longest(self.rounds.iter().filter_map(Round::status)),
+            ..Supply::stored(self.keys.spare_bits())
+        };
         self.check_usable().map_or_else(|failure| failure.link_state(), |()| LinkState::Up(supply))
     }
 

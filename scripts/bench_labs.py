@@ -87,7 +87,7 @@ def rated() -> None:
             return time.perf_counter(), qkdlab("status", folder)["links"]
 
         start, before = levels()
-        time.sleep(20)
+        time.sleep(10)
         end, after = levels()
         for first, last in zip(before, after, strict=True):
             measured = (last["stored_bits"] - first["stored_bits"]) / (end - start)
@@ -126,7 +126,7 @@ def scale() -> None:
             time.sleep(5)
             busy_from, chance = cpu_s(controller), random.Random(1)
             pairs = [chance.sample(range(1, size + 1), 2) for _ in range(size)]
-            asks = [f"request --from node{a} --to node{b} --bits 256" for a, b in pairs]
+            asks = [f"request --from node{a} --to node{b} --bits 256 --log error" for a, b in pairs]
             start = time.perf_counter()
             with ThreadPoolExecutor(2) as pool:
                 # `request` fails unless the two ends report the same key.

@@ -96,7 +96,9 @@ def rated() -> None:
     with lab(example("madrid"), f"{stock}=1048576") as folder:
         status = qkdlab("status", folder)
         pids = [process["pid"] for process in [status["controller"], *status["nodes"]]]
-        eventually(lambda: all(link["stored_bits"] == 1 << 20 for link in levels()[1]), "it is full")
+        eventually(
+            lambda: all(link["stored_bits"] == 1 << 20 for link in levels()[1]), "it is full"
+        )
         idle_from = sum(map(cpu_s, pids))
         time.sleep(10)
         print(f"Madrid, idle and full: {(sum(map(cpu_s, pids)) - idle_from) / 10:.1%} of a core")

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs two ETSI GS QKD 014 clients from PyPI, and points them and curl at a lab.
+# Installs ETSI GS QKD 014 and SKIP clients from PyPI, and points them, curl and stunnel at a lab.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -8,7 +8,12 @@ source scripts/python-env.sh
 # shellcheck source=scripts/common.sh
 source scripts/common.sh
 need curl
+need openssl
+need stunnel stunnel4
+qkdlab=$(qkdlab_under_test)
 
 # The clients would otherwise prefer these to the lab's own address and authority.
 unset REQUESTS_CA_BUNDLE CURL_CA_BUNDLE
-no_proxy='*' NO_PROXY='*' python scripts/etsi_clients.py "$(qkdlab_under_test)"
+export no_proxy='*' NO_PROXY='*'
+python scripts/etsi_clients.py "$qkdlab"
+python scripts/appliances.py "$qkdlab"

@@ -7,6 +7,7 @@ use bb84::plan::MAX_KEY_BITS;
 
 use crate::{Etsi, Request};
 use Shape::{Address, Changes, Ends, Link, List, Mapping, Name, Nodes, Number, Point, Whole, Word};
+use Shape::{File, Host, OneOrMore};
 
 /// The one version of the format.
 pub(crate) const VERSION: u64 = 1;
@@ -37,6 +38,10 @@ pub(crate) struct Key {
 pub(crate) enum Shape {
     Name,
     Address,
+    /// A host name or an IP address.
+    Host,
+    /// A path, from the topology's own folder.
+    File,
     /// The names of a link's two ends.
     Ends,
     /// Those, or the link's own name.
@@ -47,6 +52,8 @@ pub(crate) enum Shape {
     Number(f64, f64),
     Word(&'static [&'static str]),
     List(&'static Self),
+    /// A list, or its only item.
+    OneOrMore(&'static Self),
     Mapping(&'static Section),
     /// A mapping from names to this section, or a list of names.
     Nodes(&'static Section),
@@ -86,6 +93,7 @@ pub(crate) const ETSI: Section = section("etsi", &[
     key("key_bits", Whole(8, Etsi::MAX_KEY_BITS), "The size of a key when a request names none"),
     key("wait_s", Number(Etsi::MIN_WAIT_S, Etsi::MAX_WAIT_S), "How long a request waits"),
     key("collect_within_s", Number(0.1, 1e8), "How long a key waits for its slave"),
+    key("trust", OneOrMore(&File), "PEM files of further authorities that may name an SAE"),
 ]);
 
 pub(crate) const DEFAULTS: Section = Section { what: "defaults", keys: &[], has_settings: true };
@@ -95,6 +103,9 @@ pub(crate) const NODE: Section = section("a node", &[
     key("address", Address, "Where its peers reach it; a free loopback port by default"),
     key("etsi_port", PORT, "Where applications reach it; a free port by default"),
     key("saes", List(&Name), "The applications served here; the node's name by default"),
+    key("names", OneOrMore(&Host), "Further host names and addresses for its certificate"),
+    key("etsi_cert", File, "A PEM file with your own certificate, to show to applications"),
+    key("etsi_key", File, "A PEM file with that certificate's private key"),
     key("position", Point, "Its place on the dashboard's map: east, and then north"),
 ]);
 

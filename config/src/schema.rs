@@ -38,7 +38,7 @@ fn section(section: &Section) -> Value {
 fn shape(of: Shape) -> Value {
     match of {
         Shape::Name => json!({ "type": ["string", "number", "boolean"] }),
-        Shape::Address => json!({ "type": "string" }),
+        Shape::Address | Shape::Host | Shape::File => json!({ "type": "string" }),
         Shape::Ends => pair(shape(Shape::Name)),
         Shape::Link => json!({ "anyOf": [shape(Shape::Ends), shape(Shape::Name)] }),
         Shape::Point => pair(number(-format::MAX_COORDINATE, format::MAX_COORDINATE)),
@@ -46,6 +46,7 @@ fn shape(of: Shape) -> Value {
         Shape::Number(min, max) => number(min, max),
         Shape::Word(words) => json!({ "enum": words }),
         Shape::List(item) => json!({ "type": ["array", "null"], "items": shape(*item) }),
+        Shape::OneOrMore(item) => json!({ "anyOf": [shape(Shape::List(item)), shape(*item)] }),
         Shape::Mapping(keys) => section(keys),
         Shape::Nodes(keys) => json!({
             "type": ["object", "array"],

@@ -1,6 +1,7 @@
 //! A network, as read from a topology file.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 
 use bb84::PlanError;
 use sha2::{Digest, Sha256};
@@ -21,6 +22,9 @@ pub struct Topology {
     pub dashboard_port: Option<u16>,
     /// How nodes serve applications.
     pub etsi: Etsi,
+    /// The PEM files of the user's own authorities, whose certificates may name an SAE.
+    #[doc(hidden)]
+    pub trusted_authorities: Vec<PathBuf>,
     /// The sites.
     pub nodes: Vec<Node>,
     /// The fibers between them.
@@ -77,6 +81,26 @@ pub struct Node {
     pub saes: Vec<String>,
     /// Where it is on a map, east and then north, in any unit.
     pub position: Option<[f64; 2]>,
+    /// Further host names and addresses by which applications may dial it.
+    pub names: Vec<String>,
+    /// The PEM files of a certificate and a key that it shows them in place of the lab's.
+    #[doc(hidden)]
+    pub own_certificate: Option<[PathBuf; 2]>,
+}
+
+impl Node {
+    /// A node of which the file gives only the name.
+    pub(crate) fn called(name: String) -> Self {
+        Self {
+            name,
+            address: None,
+            etsi_port: None,
+            saes: Vec::new(),
+            position: None,
+            names: Vec::new(),
+            own_certificate: None,
+        }
+    }
 }
 
 /// A fiber between two nodes.

@@ -38,13 +38,15 @@ impl Client {
     /// `identity` is the paths of a certificate and its key.
     pub(crate) fn connect(url: &str, ca: &str, identity: Option<(&str, &str)>) -> Result<Self> {
         let mut roots = RootCertStore::empty();
-        roots.add(CertificateDer::from_pem_file(ca)?)?;
+        for authority in CertificateDer::pem_file_iter(ca)? {
+            roots.add(authority?)?;
+        }
         #[allow(deprecated, reason = "qkdlab's servers use the same provider")]
         let config = ClientConfig::builder_with_provider(crypto::ring::default_provider().into());
         let config = config.with_safe_default_protocol_versions()?.with_root_certificates(roots);
         let config = match identity {
             Some((cert, key)) => config.with_client_auth_cert(
-                vec![CertificateDer::from_pem_file(cert)?],
+                CertificateDer::pem_file_iter(cert)?.collect::<std::result::Result<_, _>>()?,
                 PrivateKeyDer::from_pem_file(key)?,
             )?,
             None => config.with_no_client_auth(),

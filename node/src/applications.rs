@@ -91,10 +91,7 @@ impl Applications {
 
     /// The application that the certificate of this connection names, if it is served here.
     pub(crate) fn on(&self, stream: &TlsStream) -> Option<&Arc<Application>> {
-        match Identity::from_certificate(stream.get_ref().1.peer_certificates()?.first()?)? {
-            Identity::Sae(name) => self.0.get(&name),
-            _ => None,
-        }
+        self.0.get(&Identity::application_in(stream.get_ref().1.peer_certificates()?.first()?)?)
     }
 }
 
@@ -106,6 +103,11 @@ impl Application {
     /// A place for one more connection, if its allowance has any left.
     pub(crate) fn admit_connection(&self) -> Option<OwnedSemaphorePermit> {
         self.connections.clone().try_acquire_owned().ok()
+    }
+
+    /// Whether it uses no more than half of that allowance.
+    pub(crate) fn has_connections_to_spare(&self) -> bool {
+        self.connections.available_permits() >= MAX_CONNECTIONS / 2
     }
 
     /// The outlook for a key of `bits` with `partner`.
@@ -191,7 +193,8 @@ impl Application {
             delivered.map_err(|cause| Failure::new(Kind::Unspecified, cause.to_string()))??;
         }
         for order in near {
-            self.inbox.store(&batch.ids, &batch.material, order.parties)?;
+            let store = || self.inbox.store(&batch.ids, &batch.material, order.parties.clone());
+            self.courier.deliver_here(&order, store)?;
         }
         Ok(batch)
     }

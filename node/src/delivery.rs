@@ -115,6 +115,25 @@ impl Courier {
         result
     }
 
+    /// Runs `store` for keys that stay at this node, and tells the controller as of any others.
+    pub(crate) fn deliver_here(
+        &self,
+        order: &KeyOrder,
+        store: impl FnOnce() -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let routes = vec![Route { nodes: vec![self.node.name.clone()], links: Vec::new() }];
+        let trail = &mut Trail { routes, ..Trail::default() };
+        let (started, stored) = (Instant::now(), store());
+        drop(Ending {
+            node: &self.node,
+            order,
+            trail,
+            started,
+            result: stored.clone().map(|()| false),
+        });
+        stored
+    }
+
     async fn try_routes(
         &self,
         order: &KeyOrder,

@@ -1,7 +1,7 @@
 //! A site's process: its link ends, its key stores, relaying, and key delivery.
 //!
-//! A request enters at `operator`, or through `etsi` at `applications`. It finds its way in
-//! `delivery`, and travels through `relay`, where each hop takes its pad from a `link`.
+//! A request enters at `operator`, or through one of the APIs at `applications`. It finds its way
+//! in `delivery`, and travels through `relay`, where each hop takes its pad from a `link`.
 //!
 //! All that those decide is in `logic`. [`emulate`] runs the same logic for a whole network in one
 //! process, on emulated time.
@@ -11,6 +11,7 @@ mod backoff;
 mod delivery;
 mod emulation;
 mod etsi;
+mod https;
 mod inbox;
 mod link;
 mod logic;
@@ -18,6 +19,7 @@ mod membership;
 mod operator;
 mod relay;
 mod routes;
+mod skip;
 mod this_node;
 
 use std::io;
@@ -64,7 +66,9 @@ impl Node {
     ) -> io::Result<Self> {
         let mut endpoints = lab.manifest.nodes[&lab.topology.nodes[index].name].clone();
         let grpc = TlsListener::bind(&endpoints.grpc.listen, &credentials).await?;
-        let etsi = TlsListener::bind(&endpoints.etsi.listen, &credentials).await?;
+        let for_applications = Credentials::for_applications(lab, &lab.topology.nodes[index]);
+        let for_applications = for_applications.map_err(io::Error::other)?;
+        let etsi = TlsListener::bind(&endpoints.etsi.listen, &for_applications).await?;
         endpoints.grpc.settle(grpc.port()?);
         let node = Arc::new(ThisNode::new(lab, index, credentials, restarts));
         let ends = Arc::new(LinkEnds::new(&node, &lab.manifest));
@@ -94,7 +98,7 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(membership.clone().stay_joined());
         tasks.spawn(inbox.clone().expire_keys());
-        tasks.spawn(etsi::serve(Applications::new(&courier, &inbox), etsi));
+        tasks.spawn(https::serve(Applications::new(&courier, &inbox), etsi, answer));
         ends.spawn(&mut tasks);
 
         let classical = ClassicalChannelServer::from_arc(ends.clone());
@@ -109,5 +113,14 @@ impl Node {
             served = server => served.map_err(io::Error::other),
             Some(Err(cause)) = tasks.join_next() => Err(io::Error::other(cause)),
         }
+    }
+}
+
+/// Answers a call on the HTTPS port, which two APIs share.
+async fn answer(call: https::Call) -> https::Answer {
+    if call.path.first().is_some_and(|root| root == etsi::ROOT) {
+        etsi::answer(call).await
+    } else {
+        skip::answer(call).await
     }
 }

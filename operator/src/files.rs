@@ -20,6 +20,14 @@ pub fn create(path: &Path, mode: u32, text: &str) -> Result<(), Error> {
     file.and_then(|mut file| file.write_all(text.as_bytes())).map_err(|cause| failure(path, &cause))
 }
 
+/// Writes a file in place of any that is there.
+pub(crate) fn replace(path: &Path, mode: u32, text: &str) -> Result<(), Error> {
+    let draft = path.with_extension("new");
+    fs::remove_file(&draft).ok();
+    create(&draft, mode, text)?;
+    fs::rename(&draft, path).map_err(|cause| failure(path, &cause))
+}
+
 /// Makes sure that the folder, which the user named with `flag`, exists.
 pub fn create_folder(path: &Path, flag: &str) -> Result<(), Error> {
     fs::create_dir_all(path)

@@ -14,6 +14,7 @@ pub mod files;
 mod launcher;
 mod status;
 
+pub use certificates::OwnFiles;
 pub use client::{Client, DeliveredKey, KeyOutcome, RequestOptions, check_health};
 pub use launcher::{Launcher, ListeningPorts, PidFile, Processes, lock_folder};
 pub use status::{ControllerSummary, LabStatus, LinkSummary, NodeSummary, RoundSummary, SaeFiles};

@@ -36,6 +36,9 @@ pub struct NodeSummary {
     pub state: &'static str,
     pub etsi_url: String,
     pub saes: Vec<SaeFiles>,
+    /// The authorities that may vouch for it to its applications, if any is known.
+    #[serde(skip)]
+    pub ca: Option<PathBuf>,
 }
 
 /// An application's ID, and where its certificate and key are.
@@ -44,6 +47,8 @@ pub struct SaeFiles {
     pub id: String,
     pub cert: PathBuf,
     pub key: PathBuf,
+    /// Both in one file. A folder from an earlier release may have none.
+    pub combined: Option<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -114,7 +119,7 @@ impl LabStatus {
 
 impl NodeSummary {
     fn new(lab: &Lab, index: usize, network: Option<&NetworkStatus>) -> Self {
-        let config::Node { name, saes, .. } = &lab.topology.nodes[index];
+        let config::Node { name, saes, own_certificate, .. } = &lab.topology.nodes[index];
         let local_pid = PidFile::in_home(&lab.home(Member::Node(name))).running();
         let (pid, state) = match network.and_then(|network| network.nodes.get(index)) {
             Some(seen) if seen.up => (Some(seen.pid), "up"),
@@ -126,9 +131,14 @@ impl NodeSummary {
             id: id.clone(),
             cert: lab.cert(Member::Sae(id)),
             key: lab.key(Member::Sae(id)),
+            combined: Some(lab.combined(id)).filter(|file| file.exists()),
         };
         let etsi_url = format!("https://{}", lab.manifest.nodes[name].etsi.address);
-        Self { name: name.clone(), pid, state, etsi_url, saes: saes.iter().map(sae).collect() }
+        let ca = match own_certificate {
+            Some(_) => Some(lab.trusted_authorities(name)).filter(|file| file.exists()),
+            None => Some(lab.ca()),
+        };
+        Self { name: name.clone(), pid, state, etsi_url, saes: saes.iter().map(sae).collect(), ca }
     }
 }
 

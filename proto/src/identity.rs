@@ -31,6 +31,16 @@ impl Identity {
             .find(|identity| identity.role() == role)
     }
 
+    /// The application that a certificate names, if TLS has checked it against the lab's authority
+    /// and the user's own. The user's need give no role, and every one of the lab's gives one.
+    #[doc(hidden)]
+    pub fn application_in(der: &[u8]) -> Option<String> {
+        match Self::from_certificate(der) {
+            None | Some(Self::Sae(_)) => Subject::of_certificate(der)?.common_name(),
+            Some(_) => None,
+        }
+    }
+
     /// The name of the node that made `request`. Any other caller is refused.
     pub fn require_node<T>(request: &Request<T>) -> Result<String, Status> {
         match Self::of(request) {

@@ -8,6 +8,8 @@ mod forecast;
 mod identity;
 mod link;
 mod listener;
+mod pem;
+mod refusals;
 mod report;
 mod round_fields;
 mod routes;
@@ -22,6 +24,8 @@ pub use duplex::Duplex;
 pub use forecast::{OVERTAKEN_SHARE, WORTH_WAITING};
 pub use identity::Identity;
 pub use listener::{TlsListener, TlsStream, listen};
+#[doc(hidden)]
+pub use pem::{Authorities, Certified};
 pub use round_fields::{mix_fields, round_field_names, round_fields};
 pub use transport::{MAX_MESSAGE_BYTES, describe, server};
 #[doc(hidden)]

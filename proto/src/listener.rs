@@ -2,10 +2,12 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use config::Address;
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc;
@@ -15,6 +17,7 @@ use tokio_rustls::rustls::ServerConfig;
 use tokio_stream::wrappers::ReceiverStream;
 
 use crate::Credentials;
+use crate::refusals::Refusals;
 use crate::socket::{BULK_BYTES, BulkSocket};
 
 /// How long a client has to prove who it is.
@@ -55,21 +58,27 @@ impl TlsListener {
 
     /// The connections that complete a handshake, offering the ALPN `protocol`.
     pub fn incoming(self, protocol: &str) -> ReceiverStream<io::Result<TlsStream>> {
-        self.incoming_on(protocol, |socket| socket)
+        self.incoming_any(&[protocol])
+    }
+
+    /// The same, for any of several `protocols`. With none, a client may name whichever it likes.
+    #[doc(hidden)]
+    pub fn incoming_any(self, protocols: &[&str]) -> ReceiverStream<io::Result<TlsStream>> {
+        self.incoming_on(protocols, |socket| socket)
     }
 
     /// Those that speak gRPC, made ready for bulk data.
     #[doc(hidden)]
     pub fn incoming_grpc(self) -> ReceiverStream<Accepted<BulkSocket>> {
-        self.incoming_on("h2", BulkSocket::new)
+        self.incoming_on(&["h2"], BulkSocket::new)
     }
 
     fn incoming_on<Socket: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
         mut self,
-        protocol: &str,
+        protocols: &[&str],
         wrap: fn(TcpStream) -> Socket,
     ) -> ReceiverStream<Accepted<Socket>> {
-        self.config.alpn_protocols = vec![protocol.into()];
+        self.config.alpn_protocols = protocols.iter().map(|&protocol| protocol.into()).collect();
         let (ready, incoming) = mpsc::channel(MAX_HANDSHAKES);
         tokio::spawn(accept(self.listener, Arc::new(self.config).into(), wrap, ready));
         ReceiverStream::new(incoming)
@@ -83,6 +92,7 @@ async fn accept<Socket: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
     ready: mpsc::Sender<Accepted<Socket>>,
 ) {
     let mut handshakes = VecDeque::<JoinHandle<()>>::new();
+    let refusals = Arc::new(Mutex::new(Refusals::default()));
     loop {
         let accepted = tokio::select! {
             accepted = listener.accept() => accepted,
@@ -95,8 +105,9 @@ async fn accept<Socket: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
             oldest.abort();
         }
         match accepted {
-            Ok((socket, _)) => {
-                handshakes.push_back(tokio::spawn(shake(socket, tls.clone(), wrap, ready.clone())));
+            Ok(client) => {
+                let handshake = shake(client, tls.clone(), wrap, ready.clone(), refusals.clone());
+                handshakes.push_back(tokio::spawn(handshake));
             }
             Err(cause) => {
                 // Most likely there are no file descriptors left, so do not spin.
@@ -108,10 +119,11 @@ async fn accept<Socket: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
 }
 
 async fn shake<Socket: AsyncRead + AsyncWrite + Unpin>(
-    socket: TcpStream,
+    (socket, peer): (TcpStream, SocketAddr),
     tls: TlsAcceptor,
     wrap: fn(TcpStream) -> Socket,
     ready: mpsc::Sender<Accepted<Socket>>,
+    refusals: Arc<Mutex<Refusals>>,
 ) {
     let handshake = async {
         socket.set_nodelay(true)?;
@@ -120,6 +132,6 @@ async fn shake<Socket: AsyncRead + AsyncWrite + Unpin>(
     };
     match handshake.await {
         Ok(stream) => drop(ready.send(Ok(stream)).await),
-        Err(cause) => tracing::debug!(%cause, "refused a connection"),
+        Err(cause) => refusals.lock().note(peer, &cause),
     }
 }

@@ -31,7 +31,8 @@ const CONNECTION_WINDOW: u32 = 16 << 20;
 const FRAME_BYTES: u32 = BULK_BYTES as u32;
 const MAX_STREAMS: u32 = 4096;
 
-/// A gRPC server with the lab's limits and a health check. Serve it on a [`crate::TlsListener`].
+/// A gRPC server with the lab's limits, our health check and the standard one. Serve it on a
+/// [`crate::TlsListener`].
 pub fn server() -> Router {
     Server::builder()
         .http2_keepalive_interval(Some(PING_INTERVAL))
@@ -43,6 +44,7 @@ pub fn server() -> Router {
         // A burst of cancelled requests is normal here, and every client is authenticated.
         .http2_max_pending_accept_reset_streams(Some(MAX_STREAMS as usize))
         .add_service(HealthServer::new(Alive))
+        .add_service(tonic_health::server::health_reporter().1)
 }
 
 struct Alive;

@@ -25,6 +25,7 @@ pub(crate) struct Check {
 impl Check {
     pub(super) fn run(self) -> Result<()> {
         let topology = Arc::new(load_topology(&self.file, &[])?);
+        operator::OwnFiles::read(&topology)?;
         let warnings = warnings::of_file(&topology);
         let Topology { name, nodes, links, requests, .. } = &*topology;
         let link = |(index, link): (usize, &config::Link)| {

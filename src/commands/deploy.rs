@@ -55,6 +55,7 @@ enum Target {
 impl Deploy {
     pub(super) fn run(self) -> Result<()> {
         let topology = Arc::new(load_topology(&self.file, &self.set.overrides)?);
+        operator::OwnFiles::read(&topology)?;
         warnings::tell(warnings::of_network(&topology));
         let mut lab = Lab::new(&self.out, topology, self.pace.into(), None);
         lab.manifest.deployment =

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 use config::lab::{Lab, Pace};
 use config::{Error, Topology};
-use operator::{LabStatus, Launcher, PidFile, Processes, files, lock_folder};
+use operator::{LabStatus, Launcher, OwnFiles, PidFile, Processes, files, lock_folder};
 
 use super::args::{LabArg, PaceArg, TopologyArgs, require_local};
 use super::until_interrupted;
@@ -14,7 +14,8 @@ use crate::{examples, logging, report, warnings};
 
 /// Starts a lab in the background, and returns when it is ready
 ///
-/// If the lab is running already, this restarts whichever of its processes have died.
+/// If the lab is running already, this restarts whichever of its processes have died. After
+/// `down`, it keeps the folder's certificates and ports wherever they still serve.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   qkdlab up
@@ -28,6 +29,9 @@ pub(crate) struct Up {
     /// Seeds every process. Seeded keys are not secret
     #[arg(long)]
     seed: Option<u64>,
+    /// Makes new certificates, tokens and ports, even where the old ones would serve
+    #[arg(long)]
+    fresh: bool,
     #[command(flatten)]
     lab: LabArg,
     /// Prints JSON, as `status` does
@@ -38,6 +42,7 @@ pub(crate) struct Up {
 impl Up {
     pub(super) async fn run(self) -> Result<()> {
         let topology = Arc::new(self.topology.load()?);
+        OwnFiles::read(&topology)?;
         let dir = self.lab.absolute()?;
         files::create_folder(&dir, "--lab")?;
         let _lock = lock_folder(&dir).await?;
@@ -49,7 +54,7 @@ impl Up {
                 crate::note("the lab is already running");
                 processes.revive(&lab).await.map(|()| lab)
             } else {
-                self.clear(&dir)?;
+                self.claim(&dir)?;
                 warnings::tell(warnings::of_network(&topology));
                 let pace = self.pace.map_or(Pace::Realtime, Pace::from);
                 let mut lab = Lab::new(&dir, topology, pace, self.seed);
@@ -71,6 +76,12 @@ impl Up {
     /// The running lab, unless the arguments ask for a different one.
     fn running_lab(&self, dir: &Path, topology: &Topology) -> Result<Lab> {
         let lab = Lab::open(dir)?;
+        if self.fresh {
+            bail!(
+                Error::new(format!("--fresh cannot change the lab that runs in {}", dir.display()))
+                    .help("stop it first with `qkdlab down`")
+            );
+        }
         let names_topology =
             self.topology.file.is_some() || !self.topology.set.overrides.is_empty();
         if (names_topology && lab.topology.digest() != topology.digest())
@@ -85,8 +96,8 @@ impl Up {
         Ok(lab)
     }
 
-    /// Removes what an earlier lab left. A folder with anything else in it is not ours to use.
-    fn clear(&self, dir: &Path) -> Result<()> {
+    /// Makes sure that the folder is ours to use: it is empty, or an earlier lab has left it.
+    fn claim(&self, dir: &Path) -> Result<()> {
         if let Ok(old) = Lab::open(dir) {
             require_local(&old)?;
             if self.topology.file.is_none() && old.topology.name != examples::DEFAULT {
@@ -101,6 +112,9 @@ impl Up {
                     .help("name a new folder with --lab")
             );
         }
-        Ok(Lab::remove_members(dir)?)
+        if self.fresh {
+            Lab::remove_credentials(dir)?;
+        }
+        Ok(())
     }
 }

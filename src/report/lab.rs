@@ -31,9 +31,9 @@ pub(crate) fn welcome(out: &mut dyn Write, lab: &LabStatus) -> Result<()> {
     let mut saes = lab.nodes.iter().flat_map(|node| node.saes.iter().map(move |sae| (node, sae)));
     if let (Some((near, master)), Some((far, slave))) = (saes.next(), saes.next_back()) {
         writeln!(out, "\nGet a key as {}:", master.id)?;
-        writeln!(out, "  {}", curl(lab, near, master, slave, "enc_keys"))?;
+        writeln!(out, "  {}", curl(near, master, slave, "enc_keys"))?;
         writeln!(out, "Collect the same key as {}, with its key_ID:", slave.id)?;
-        writeln!(out, "  {}", curl(lab, far, slave, master, "dec_keys?key_ID=KEY_ID"))?;
+        writeln!(out, "  {}", curl(far, slave, master, "dec_keys?key_ID=KEY_ID"))?;
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 
-use crate::support::{Client, Lab, Reply, eventually, list, number, text};
+use crate::support::{Client, Lab, Reply, eventually, http_get, list, number, text};
 
 /// Two relays lie between `app` and `bank`, and one link runs the other way.
 const NETWORK: &str = "
@@ -212,6 +212,55 @@ fn every_malformed_call_gets_400_with_json_and_spends_no_key() {
 }
 
 #[test]
+fn the_habits_of_real_clients_are_served() {
+    let lab = Lab::up(NETWORK);
+    for line in [
+        "/api/v1/keys/bank/enc_keys/ HTTP/1.1",
+        "//api/v1//keys/bank/enc_keys?size=256&size=256&qkdlab_wait_s=60 HTTP/1.1",
+        "/api/v1/keys/bank/enc_keys HTTP/1.0",
+    ] {
+        let mut app = lab.sae("app");
+        app.send(&format!("GET {line}\r\n\r\n")).unwrap();
+        assert_eq!(key_bits(&app.receive().unwrap()), [256], "{line}");
+    }
+    let twice = |body| lab.call("app", "POST", "bank/enc_keys?number=2", body);
+    assert_eq!(key_bits(&twice(r#"{"number": 2}"#)), [256; 2]);
+    refusal(twice(r#"{"number": 3}"#), 400);
+    refusal(lab.call("app", "GET", "bank/enc_keys?extension_mandatory=x", ""), 400);
+
+    let slaves = "additional_slave_SAE_IDs=backup&additional_slave_SAE_IDs%5B%5D=twin";
+    let ours = lab.call("app", "GET", &format!("bank/enc_keys?{slaves}"), "");
+    for slave in ["bank", "backup"] {
+        assert_eq!(collect(&lab, slave, &ids_of(&ours)).body, ours.body);
+    }
+    let id = ids_of(&ours)[0];
+    let body = json!({ "key_IDs": [{ "key_ID": id }] }).to_string();
+    assert_eq!(
+        lab.call("twin", "POST", &format!("app/dec_keys?key_ID={id}"), &body).body,
+        ours.body
+    );
+}
+
+#[test]
+fn metrics_exist_before_their_first_event_and_count_keys_within_a_node() {
+    let lab = Lab::up(NETWORK);
+    let (url, token) =
+        text(&lab.initial["controller"]["metrics_url"]).split_once("?token=").unwrap();
+    let metrics = || http_get(url, &format!("authorization: bearer {token}\r\n")).1;
+    let series = |text: String| {
+        Vec::from_iter(text.lines().filter_map(|line| Some(line.rsplit_once(' ')?.0.to_owned())))
+    };
+    let at_first = series(metrics());
+    lab.exchange("app", "twin");
+    let counted = |line: &str| eventually(|| Some(metrics()).filter(|text| text.contains(line)));
+    counted("seconds_count{status=\"delivered\"} 1\n");
+    lab.exchange("app", "bank");
+    lab.ok("link cut a b");
+    refusal(lab.call("app", "GET", "bank/enc_keys", ""), 503);
+    assert_eq!(series(counted("seconds_count{status=\"failed\"} 1\n")), at_first);
+}
+
+#[test]
 fn a_key_that_takes_too_long_gives_503_and_its_round_serves_the_retry() {
     let lab = Lab::up_with(
         "etsi: { wait_s: 0.05 }\nnodes: [a, b]\nlinks: [{ endpoints: [a, b], length_km: 15 }]",
@@ -315,7 +364,8 @@ fn oversized_and_stalled_clients_are_refused_while_others_are_served() {
     let head = |length: usize| {
         format!("POST /api/v1/keys/bank/enc_keys HTTP/1.1\r\nContent-Length: {length}\r\n\r\n")
     };
-    let [mut oversized, mut half_body, mut half_head] = ["app"; 3].map(|id| lab.sae(id));
+    let [mut idle, mut oversized, mut half_body, mut half_head] = ["app"; 4].map(|id| lab.sae(id));
+    assert_eq!(idle.call("GET", "bank/status", "").unwrap().status, 200);
     oversized.send(&head(1 << 30)).unwrap();
     half_body.send(&(head(10) + "{")).unwrap();
     half_head.send("GET /api").unwrap();
@@ -327,6 +377,8 @@ fn oversized_and_stalled_clients_are_refused_while_others_are_served() {
     assert!(refusal(oversized.receive().unwrap(), 400).contains("65536 bytes"));
     assert!(refusal(half_body.receive().unwrap(), 400).contains("within 5s"));
     assert!(half_head.receive().is_err_and(|cause| !cause.to_string().contains("temporarily")));
+    // It has been silent for longer than the one that was closed.
+    assert_eq!(idle.call("GET", "bank/status", "").unwrap().status, 200);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! ```text
 //! lab.json        the manifest
 //! topology.yaml   a copy of the topology
-//! ca.pem          the lab's certificate authority
+//! ca.pem          the lab's certificate authorities
 //! controller/, operator/, nodes/NAME/, saes/NAME/    each with cert.pem and key.pem
 //! ```
 
@@ -20,6 +20,7 @@ pub use manifest::{Endpoint, Manifest, NodeEndpoints, Pace};
 use crate::{Error, Topology, slug};
 
 const MANIFEST: &str = "lab.json";
+const AUTHORITIES: &str = "ca.pem";
 const TOPOLOGY: &str = "topology.yaml";
 
 /// A lab folder, in memory.
@@ -119,9 +120,16 @@ impl Lab {
         folders.iter().filter(|folder| folder.exists()).try_for_each(fs::remove_dir_all)
     }
 
-    /// The certificate that all others are checked against.
+    /// Removes those, and the authorities.
+    #[doc(hidden)]
+    pub fn remove_credentials(dir: &Path) -> io::Result<()> {
+        Self::remove_members(dir)?;
+        Some(dir.join(AUTHORITIES)).filter(|file| file.exists()).map_or(Ok(()), fs::remove_file)
+    }
+
+    /// The certificates that all others are checked against.
     pub fn ca(&self) -> PathBuf {
-        self.dir.join("ca.pem")
+        self.dir.join(AUTHORITIES)
     }
 
     /// A member's certificate.
@@ -132,6 +140,33 @@ impl Lab {
     /// A member's private key.
     pub fn key(&self, member: Member<'_>) -> PathBuf {
         self.home(member).join("key.pem")
+    }
+
+    /// An application's certificate and key in one file.
+    #[doc(hidden)]
+    pub fn combined(&self, sae: &str) -> PathBuf {
+        self.home(Member::Sae(sae)).join("combined.pem")
+    }
+
+    /// A node's copy of the user's own authorities.
+    #[doc(hidden)]
+    pub fn trusted_authorities(&self, node: &str) -> PathBuf {
+        self.home(Member::Node(node)).join("trust.pem")
+    }
+
+    /// A node's copy of the user's own certificate and key for it.
+    #[doc(hidden)]
+    pub fn own_certificate(&self, node: &str) -> PathBuf {
+        self.home(Member::Node(node)).join("etsi.pem")
+    }
+
+    /// Every member, each node after its applications.
+    #[doc(hidden)]
+    pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        let nodes = self.topology.nodes.iter().flat_map(|node| {
+            node.saes.iter().map(|sae| Member::Sae(sae)).chain([Member::Node(&node.name)])
+        });
+        nodes.chain([Member::Controller, Member::Operator])
     }
 
     /// Where the controller and the operator each keep the [`Tokens`].

@@ -1,5 +1,7 @@
 //! Strict reading of mappings, with every error pointing at its line.
 
+use std::path::{Path, PathBuf};
+
 use super::slips;
 use crate::format::{MAX_COORDINATE, Section, Shape};
 use crate::value::parse_choice;
@@ -126,6 +128,30 @@ impl<'a> Field<'a> {
         let words = if let Some(Shape::Word(words)) = self.shape { words } else { &[] };
         let choices: Vec<_> = words.iter().map(|&word| (word, word)).collect();
         self.parse(|text| parse_choice(self.entry.name, text, &choices))
+    }
+
+    /// A path, which is taken from the folder of the topology. The file is not opened.
+    pub(super) fn file(self) -> Result<PathBuf, Error> {
+        let folder = Path::new(&self.document.origin).parent().unwrap_or(Path::new(""));
+        self.parse(|path| Ok(folder.join(path)))
+    }
+
+    /// What `read` makes of each item of a list, or of a value that stands alone.
+    pub(super) fn one_or_more<T>(
+        self,
+        read: impl Fn(Self) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        const MOST: usize = 256;
+        let items =
+            if self.is_text() { std::slice::from_ref(self.entry.value) } else { self.list()? };
+        if items.len() > MOST {
+            let error = Error::new(format!("{} has {} items", self.entry.name, items.len()));
+            return Err(self.blame(error.help(format!("list at most {MOST}"))));
+        }
+        items
+            .iter()
+            .map(|value| read(Self { entry: Entry { value, ..self.entry }, ..self }))
+            .collect()
     }
 
     /// Two numbers in a list.

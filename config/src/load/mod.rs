@@ -7,7 +7,7 @@ mod ports;
 mod slips;
 mod workload;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::format::{self, ANCHOR_PREFIX, VERSION};
 use crate::yaml::Document;
@@ -59,6 +59,7 @@ fn topology(document: Document, overrides: &[Override]) -> Result<Topology, Erro
         controller,
         dashboard_port,
         etsi: file.optional("etsi", etsi)?.unwrap_or_default(),
+        trusted_authorities: file.optional("etsi", trust)?.unwrap_or_default(),
         sae_nodes: nodes.sae_nodes(),
         nodes: nodes.list,
         node_names: nodes.names,
@@ -102,6 +103,11 @@ fn etsi(section: Field<'_>) -> Result<Etsi, Error> {
             .optional("collect_within_s", Field::number)?
             .unwrap_or(collect_within_s),
     })
+}
+
+fn trust(etsi: Field<'_>) -> Result<Vec<PathBuf>, Error> {
+    let trust = etsi.fields(&format::ETSI)?.get("trust");
+    trust.map_or(Ok(Vec::new()), |files| files.one_or_more(Field::file))
 }
 
 fn requests(section: Field<'_>, nodes: &Nodes) -> Result<Vec<Request>, Error> {

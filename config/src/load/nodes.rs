@@ -1,12 +1,14 @@
 //! The `nodes` section.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
+use std::path::PathBuf;
 
 use super::fields::{Field, Fields};
 use super::ports::Ports;
 use crate::name::Names;
 use crate::yaml::{Document, Item, Value};
-use crate::{Error, Node, Request, format};
+use crate::{Address, Error, Node, Request, format};
 
 /// The most nodes in a network.
 const MAX_NODES: usize = 10_000;
@@ -71,14 +73,16 @@ impl Nodes {
         ports: &mut Ports,
     ) -> Result<(), Error> {
         let name = add_name(&mut self.names, document, name_item)?;
-        let mut node =
-            Node { name, address: None, etsi_port: None, saes: Vec::new(), position: None };
+        let mut node = Node::called(name);
         let mut saes = std::slice::from_ref(name_item);
         if let Some(settings) = settings {
             let fields = settings.fields(&format::NODE)?;
             node.address = fields.optional("address", |field| ports.address(field))?;
             node.etsi_port =
                 fields.optional("etsi_port", |field| ports.port(field, node.address.as_ref()))?;
+            node.names =
+                fields.optional("names", |field| field.one_or_more(host))?.unwrap_or_default();
+            node.own_certificate = own_certificate(&fields)?;
             node.position = fields.optional("position", Field::point)?;
             saes = fields.optional("saes", Field::list)?.unwrap_or(saes);
         }
@@ -92,6 +96,27 @@ impl Nodes {
         self.list.push(node);
         Ok(())
     }
+}
+
+/// A name for a certificate. Its first label may be `*`.
+fn host(field: Field<'_>) -> Result<String, Error> {
+    field.parse(|text| {
+        let (wildcard, rest) = text.strip_prefix("*.").map_or(("", text), |rest| ("*.", rest));
+        let address = rest.parse::<Address>().ok().filter(|address| address.port == 0);
+        let named = address.filter(|address| address.ip().is_none() || wildcard.is_empty());
+        let numeric = text.parse::<IpAddr>().ok().map(|ip| ip.to_string());
+        numeric.or(named.map(|address| format!("{wildcard}{}", address.host))).ok_or_else(|| {
+            Error::new("names holds something that is no host name or IP address")
+                .help("write each without a port, such as kme.example.net or 192.0.2.7")
+        })
+    })
+}
+
+fn own_certificate(fields: &Fields<'_>) -> Result<Option<[PathBuf; 2]>, Error> {
+    if fields.get("etsi_cert").is_none() && fields.get("etsi_key").is_none() {
+        return Ok(None);
+    }
+    Ok(Some([fields.require("etsi_cert")?.file()?, fields.require("etsi_key")?.file()?]))
 }
 
 fn add_name(names: &mut Names, document: &Document, item: &Item) -> Result<String, Error> {

@@ -2,7 +2,7 @@
 version: 1
 name: every-setting
 controller: { address: "127.0.0.1:7000", dashboard_port: 8080 }
-etsi: { key_bits: 512, wait_s: 4, collect_within_s: 60 }
+etsi: { key_bits: 512, wait_s: 4, collect_within_s: 60, trust: [ca.pem] }
 
 x-anchors: [&short 10]
 
@@ -13,7 +13,7 @@ defaults:
 
 nodes:
   alice: { address: "127.0.0.1:7101", etsi_port: 8101, saes: [bank, backup] }
-  relay:
+  relay: { names: [kme.example.net, "::2"], etsi_cert: kme.pem, etsi_key: kme.key }
   bob:
   depot: { position: [-3.7, 40.4] }
 

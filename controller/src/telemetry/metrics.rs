@@ -103,7 +103,7 @@ impl Metrics {
         }
     }
 
-    /// The text that Prometheus scrapes. Every counter is there from the start, at zero.
+    /// The text that Prometheus scrapes. Every series is there from the start.
     pub(crate) fn render(&self, topology: &Topology, status: &NetworkStatus) -> Result<String> {
         for (node, seen) in topology.nodes.iter().zip(&status.nodes) {
             self.node_up.with_label_values(&[&node.name]).set(seen.up.into());
@@ -117,9 +117,7 @@ impl Metrics {
             self.stored.with_label_values(&link).set(counts.stored_bits as f64 / 8.0);
             self.waiting.with_label_values(&link).set(counts.waiting_bits as f64 / 8.0);
             self.set_under_way(link, &counts.rounds);
-            if let Some(qber) = counts.qber {
-                self.error_rate.with_label_values(&link).set(qber);
-            }
+            self.error_rate.with_label_values(&link).set(counts.qber.unwrap_or(f64::NAN));
             for counter in [&self.pulses, &self.leaked, &self.made] {
                 counter.with_label_values(&link);
             }
@@ -130,7 +128,9 @@ impl Metrics {
         for cause in (1..).map_while(|number| Kind::try_from(number).ok()) {
             self.failures.with_label_values(&[cause.name()]);
         }
-        self.latency.with_label_values(&["delivered"]);
+        for status in ["delivered", "failed"] {
+            self.latency.with_label_values(&[status]);
+        }
         let mut families = self.registry.gather();
         // To Prometheus an empty label is none, and a simpler reader should see it so too.
         for metric in families.iter_mut().flat_map(|family| family.mut_metric()) {

@@ -53,7 +53,7 @@ fn refusal(web: &Web, request: &Request) -> Option<(StatusCode, &'static str)> {
         return Some((StatusCode::FORBIDDEN, "requests from other origins are refused\n"));
     }
     let in_query = Query::<Token>::try_from_uri(request.uri()).ok();
-    let in_header = header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
+    let in_header = header(header::AUTHORIZATION).and_then(bearer_token);
     let given = in_header.or(in_query.as_ref().map(|query| query.token.as_str()));
     let wanted = if is_metrics { &web.tokens.metrics } else { &web.tokens.dashboard };
     let has_token = given.is_some_and(|given| given.as_bytes().ct_eq(wanted.as_bytes()).into());
@@ -63,4 +63,10 @@ fn refusal(web: &Web, request: &Request) -> Option<(StatusCode, &'static str)> {
         StatusCode::UNAUTHORIZED,
         "use the address that `qkdlab status` prints, with its token\n",
     ))
+}
+
+/// HTTP takes a scheme's name in any letter case, with any number of spaces after it.
+fn bearer_token(authorization: &str) -> Option<&str> {
+    let (scheme, token) = authorization.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }

@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 use zeroize::Zeroizing;
 
-use super::error::ApiError;
 use super::params::Params;
 use super::{MAX_KEY_BITS, MAX_KEYS_PER_REQUEST, MIN_KEY_BITS};
 use crate::applications::{Application, MAX_ADDITIONAL_SLAVES};
+use crate::https::ApiError;
 use crate::logic::DeliveredKeys;
 
 pub(super) async fn status(master: &Application, slave: &str) -> Result<Value, ApiError> {

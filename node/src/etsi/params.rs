@@ -6,9 +6,9 @@ use config::{Etsi, Request};
 use serde_json::{Map, Value};
 use uuid::Uuid;
 
-use super::error::{ApiError, bad_request};
 use super::{MAX_KEY_BITS, MAX_KEYS_PER_REQUEST, MIN_KEY_BITS};
 use crate::applications::KeyRequest;
+use crate::https::{ApiError, bad_request};
 
 /// The extension that says how long to wait for keys, in seconds.
 const WAIT_EXTENSION: &str = "qkdlab_wait_s";
@@ -60,11 +60,9 @@ impl Params {
             Some(Value::Array(listed)) => listed,
             Some(_) => return Err(bad_request("key_IDs shall be an array")),
         };
-        let texts = self
-            .queried("key_ID")
-            .map(Some)
-            .chain(listed.iter().map(|entry| entry["key_ID"].as_str()));
-        let ids = texts.map(|text| text?.parse().ok()).collect::<Option<Vec<Uuid>>>();
+        let queried = self.queried("key_ID").map(Some).collect();
+        let texts = joined(queried, listed.iter().map(|entry| entry["key_ID"].as_str()).collect());
+        let ids = texts.into_iter().map(|text| text?.parse().ok()).collect::<Option<Vec<Uuid>>>();
         match ids {
             None => Err(bad_request("each key_ID shall be a UUID")),
             Some(ids) if (1..=MAX_KEYS_PER_REQUEST).contains(&ids.len()) => Ok(ids),
@@ -77,20 +75,27 @@ impl Params {
     fn integer(&self, name: &str) -> Result<Option<i64>, ApiError> {
         let queried = self.queried(name).map(|text| text.parse().ok());
         let posted = self.field(name).map(whole_number);
-        match queried.chain(posted).collect::<Vec<_>>()[..] {
+        let mut given: Vec<_> = queried.chain(posted).collect();
+        given.dedup();
+        match given[..] {
             [] => Ok(None),
             [Some(value)] => Ok(Some(value)),
             [None] => Err(bad_request(format!("{name} shall be an integer"))),
-            _ => Err(bad_request(format!("{name} shall be given once"))),
+            _ => Err(bad_request(format!("{name} is given different values"))),
         }
     }
 
+    /// A query names one with each parameter, as `name=`, `name[]=` or `name[0]=`.
     fn additional_slaves(&self) -> Result<Vec<String>, ApiError> {
-        let Some(listed) = self.field("additional_slave_SAE_IDs") else { return Ok(Vec::new()) };
-        let names = listed.as_array().filter(|names| !names.is_empty());
-        names
-            .and_then(|names| names.iter().map(|name| name.as_str().map(str::to_owned)).collect())
-            .ok_or_else(|| bad_request("additional_slave_SAE_IDs shall list one or more SAE IDs"))
+        const NAME: &str = "additional_slave_SAE_IDs";
+        let queried = self.query.iter().filter(|(name, _)| name.split('[').next() == Some(NAME));
+        let posted = self.field(NAME).map_or(Some(Vec::new()), |listed| {
+            let names = listed.as_array().filter(|names| !names.is_empty())?;
+            names.iter().map(|name| name.as_str().map(str::to_owned)).collect()
+        });
+        let posted =
+            posted.ok_or_else(|| bad_request(format!("{NAME} shall list one or more SAE IDs")))?;
+        Ok(joined(queried.map(|(_, sae)| sae.clone()).collect(), posted))
     }
 
     fn wait_s(&self) -> Result<Option<f64>, ApiError> {
@@ -98,6 +103,9 @@ impl Params {
             value.as_f64().filter(|s| (Etsi::MIN_WAIT_S..=Etsi::MAX_WAIT_S).contains(s))
         };
         let mandatory = self.extensions("extension_mandatory")?;
+        if self.query.iter().any(|(name, _)| name.starts_with("extension_mandatory")) {
+            return Err(bad_request("extension_mandatory shall be in the body of a POST"));
+        }
         if mandatory
             .iter()
             .any(|(name, _)| ![WAIT_EXTENSION, PATHS_EXTENSION].contains(&name.as_str()))
@@ -107,6 +115,13 @@ impl Params {
         if mandatory.iter().any(|(name, value)| *name == WAIT_EXTENSION && seconds(value).is_none())
         {
             return Err(bad_request("not all extension_mandatory request options could be met"));
+        }
+        if let Some(text) = self.queried(WAIT_EXTENSION).next() {
+            let (least, most) = (Etsi::MIN_WAIT_S, Etsi::MAX_WAIT_S);
+            let wait_s = text.parse::<f64>().ok().and_then(|wait_s| seconds(&wait_s.into()));
+            let refusal =
+                || bad_request(format!("{WAIT_EXTENSION} shall be from {least} to {most}"));
+            return wait_s.map(Some).ok_or_else(refusal);
         }
         let mut all = mandatory.into_iter().chain(self.extensions("extension_optional")?);
         Ok(all.find_map(|(name, value)| seconds(value).filter(|_| name == WAIT_EXTENSION)))
@@ -152,6 +167,14 @@ impl Params {
     fn field(&self, name: &str) -> Option<&Value> {
         self.body.get(name).filter(|value| !value.is_null())
     }
+}
+
+/// What the query lists, and then the body. Some clients send the same list in both.
+fn joined<T: PartialEq>(mut queried: Vec<T>, posted: Vec<T>) -> Vec<T> {
+    if queried != posted {
+        queried.extend(posted);
+    }
+    queried
 }
 
 fn whole_number(value: &Value) -> Option<i64> {

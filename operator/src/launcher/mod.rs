@@ -3,6 +3,7 @@
 mod handshake;
 mod loopback;
 mod pid;
+mod succession;
 
 use std::collections::VecDeque;
 use std::fs::{self, OpenOptions};
@@ -18,7 +19,6 @@ use tokio::process::{Child, ChildStdin, Command};
 use tokio::time::timeout;
 use tracing::Level;
 
-use crate::certificates;
 use crate::client::Client;
 pub use handshake::{Launcher, ListeningPorts};
 use loopback::keep_to_this_machine;
@@ -55,8 +55,9 @@ impl Processes {
 
     /// Writes the lab's folder, starts the controller and every node, and waits for all links.
     ///
-    /// `note` is told if the lab cannot run at the addresses that its topology gives.
-    pub async fn start_lab(&mut self, lab: &mut Lab, note: impl FnOnce(String)) -> Result<Client> {
+    /// `note` is told if the lab cannot run at the addresses that its topology gives, or keep the
+    /// ports and the certificates of an earlier lab in its folder.
+    pub async fn start_lab(&mut self, lab: &mut Lab, note: impl Fn(String)) -> Result<Client> {
         let topology = lab.topology.clone();
         if topology.nodes.len() > MAX_LOCAL_NODES {
             bail!(
@@ -67,8 +68,7 @@ impl Processes {
         if let Some(host) = keep_to_this_machine(lab) {
             note(format!("hosts such as {host} are not this machine; using loopback"));
         }
-        lab.save().with_context(|| format!("cannot write to {}", lab.dir.display()))?;
-        certificates::issue(lab, |_| Vec::new())?;
+        let _reserved_ports = succession::take_over(lab, note)?;
 
         let controller = self.spawn(lab, Member::Controller)?;
         let ports = self.listening(controller).await?;

@@ -1,4 +1,4 @@
-//! The three errors that the standard allows.
+//! Why a call fails. ETSI 014 allows the first three, and SKIP adds the others.
 
 use std::time::Duration;
 
@@ -10,14 +10,16 @@ use serde_json::json;
 use crate::applications::Denial;
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum ApiError {
+pub(crate) enum ApiError {
     BadRequest(String),
     Unauthorized(String),
     /// With the time after which a retry should succeed, if that is known.
     Unavailable(String, Option<Duration>),
+    NoSuchPath(&'static str),
+    OnlyGet,
 }
 
-pub(super) fn bad_request(message: impl Into<String>) -> ApiError {
+pub(crate) fn bad_request(message: impl Into<String>) -> ApiError {
     ApiError::BadRequest(message.into())
 }
 
@@ -35,8 +37,15 @@ impl From<Denial> for ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let body = |message| Json(json!({ "message": message }));
+        let body = |message: String| Json(json!({ "message": message }));
         match self {
+            Self::NoSuchPath(message) => {
+                (StatusCode::NOT_FOUND, body(message.into())).into_response()
+            }
+            Self::OnlyGet => {
+                (StatusCode::METHOD_NOT_ALLOWED, [(header::ALLOW, "GET")], body("use GET".into()))
+                    .into_response()
+            }
             Self::BadRequest(message) => (StatusCode::BAD_REQUEST, body(message)).into_response(),
             Self::Unauthorized(message) => {
                 (StatusCode::UNAUTHORIZED, body(message)).into_response()

@@ -57,6 +57,7 @@ def pre_shared_key(status: Any, folder: Path) -> None:
         address = f"127.0.0.1:{free.getsockname()[1]}"
     node = status["nodes"][0]["etsi_url"].removeprefix("https://")
     recipe = from_manual("PSKsecrets").replace("192.0.2.7:9443", address)
+    recipe = recipe.replace("/run/stunnel-private", str(folder))
     (folder / "stunnel.conf").write_text(recipe.replace("127.0.0.1:8443", node))
     key = secrets.token_hex(32)
     (folder / "psk.txt").write_text(f"router1:{key}\n")
@@ -89,8 +90,9 @@ def pre_shared_key(status: Any, folder: Path) -> None:
 
 def older_clients(status: Any, folder: Path) -> None:
     shell(from_manual("pkcs12"), folder)
-    call = f"curl -fsS --cacert {status['ca']} {status['nodes'][0]['etsi_url']}/api/v1/keys/bob/enc_keys"
-    combined = f"--cert {status['nodes'][0]['saes'][0]['combined']}"
+    node = status["nodes"][0]
+    call = f"curl -fsS --cacert {status['ca']} {node['etsi_url']}/api/v1/keys/bob/enc_keys"
+    combined = f"--cert {node['saes'][0]['combined']}"
     for what, options in {
         "PKCS#12": "--cert-type P12 --cert alice.p12:changeit",
         "HTTP/1.0": f"{combined} --http1.0",
@@ -106,7 +108,8 @@ def own_authority(folder: Path) -> None:
     (folder / "net.yaml").write_text(from_manual("etsi_cert"))
     qkdlab("down", folder)
     url = qkdlab("up net.yaml --pace fast", folder)["nodes"][0]["etsi_url"]
-    call = f"curl -fsS --cacert my-ca.pem --cert router1.pem --key router1.key {url}/key?remoteSystemID=bob"
+    files = "--cacert my-ca.pem --cert router1.pem --key router1.key"
+    call = f"curl -fsS {files} {url}/key?remoteSystemID=bob"
     for when in ("before", "after"):
         ours = json.loads(shell(call, folder))
         theirs = skip(qkdlab("status", folder), 1).fetch_key_by_id(ours["keyId"], "router1")

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use bb84::plan::PassPlanner;
 use bb84::{Approximation, Plan};
 use config::{LinkState, Override, Router, Settings, Topology};
 
@@ -43,7 +44,8 @@ pub(crate) fn of_formulas(name: &str, link: &Settings) -> Vec<String> {
     let warning = |gap: &Approximation| {
         format!("the formulas are not exact for {name}\n  {gap}\n  help: {}", gap.help())
     };
-    let gaps = if link.has_fixed_rate() { Vec::new() } else { Approximation::of(&link.link) };
+    let gaps =
+        if link.has_fixed_rate() { Vec::new() } else { Approximation::of(&link.link_at_best()) };
     gaps.iter().map(warning).collect()
 }
 
@@ -58,9 +60,14 @@ pub(crate) fn of_links(topology: &Topology, links: impl Iterator<Item = usize>) 
 /// Settings that do nothing, links that can make no key, and nodes that no link reaches.
 pub(crate) fn of_network(topology: &Topology) -> Vec<String> {
     let barren = topology.links.iter().enumerate().filter_map(|(index, link)| {
-        let cause = Plan::for_bits(&link.settings.link, 1).err();
-        let cause = cause.filter(|_| !link.settings.has_fixed_rate())?;
-        Some(topology.explain(index, &cause).to_string())
+        if let Err(cause) = Plan::for_bits(&link.settings.link_at_best(), 1) {
+            return (!link.settings.has_fixed_rate())
+                .then(|| topology.explain(index, &cause).to_string());
+        }
+        let cause = PassPlanner::new(&link.settings.link, &link.settings.loss_table()?)
+            .plan(1, 0.0)
+            .err()?;
+        Some(format!("link {} makes no key: {cause}", topology.label(index)))
     });
     let linked: HashSet<_> = topology.links.iter().flat_map(|link| link.ends).collect();
     let lonely = topology.nodes.iter().enumerate().filter(|(index, _)| !linked.contains(index));

@@ -6,6 +6,7 @@ mod bursts;
 mod cascade;
 mod extractors;
 mod finite_key;
+mod passes;
 mod planner;
 mod protocol;
 mod statistics;

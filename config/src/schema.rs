@@ -3,6 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use crate::format::{self, Section, Shape};
+use crate::settings::loss_table::MAX_TABLE_S;
 use crate::settings::table::{Kind, SETTINGS, Setting};
 
 /// The JSON Schema of a topology. It catches slips while typing; the loader has the last word.
@@ -69,6 +70,10 @@ fn setting(setting: &Setting) -> Value {
         }
         Kind::KeyRate(min, max) => {
             json!({ "anyOf": [{ "enum": ["none", "planned"] }, number(min, max)] })
+        }
+        Kind::LossTable => {
+            let points = json!({ "type": "array", "items": pair(number(0.0, MAX_TABLE_S)) });
+            json!({ "anyOf": [{ "const": "none" }, points] })
         }
         Kind::Switch(_) => json!({ "enum": [true, false, "yes", "no"] }),
         Kind::Choice(choices) => {

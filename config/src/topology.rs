@@ -211,7 +211,7 @@ impl Topology {
         let line = self.document.line_of(self.links[link].item);
         Error::new(format!("link {} {problem}", self.label(link)))
             .at(format!("{}:{line}: {cause}", self.document.origin))
-            .help(bb84::plan::advice(&self.links[link].settings.link, bits, cause))
+            .help(bb84::plan::advice(&self.links[link].settings.link_at_best(), bits, cause))
     }
 
     /// A fingerprint of the file's content and the overrides, whatever its layout and comments.

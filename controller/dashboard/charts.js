@@ -1,9 +1,9 @@
 // The chosen link's charts, and the funnel of its last round.
 
-import { compact, find, grouped, html, say, svg } from "./dom.js";
+import { compact, duration, find, grouped, html, say, svg } from "./dom.js";
 
 /** @param {LabState} state */
-export function drawCharts({ rounds, levels, time }) {
+export function drawCharts({ rounds, levels, time, loss, clock_s }) {
   /** @type {(of: (round: Round) => number | null, scale: number) => Point[]} */
   const series = (of, scale) =>
     rounds.filter((round) => of(round) !== null).map((round) => [round.time, scale * Number(of(round))]);
@@ -14,26 +14,44 @@ export function drawCharts({ rounds, levels, time }) {
     [index + 1 < levels.length ? levels[index + 1][0] : time, bits],
   ]);
   const start = Math.min(time - 30, rounds.length > 0 ? rounds[0].time - 1 : time);
-  chart("#rate", [start, time], series((round) => round.key_bits / round.emulated_s, 1), { dots: true });
-  chart("#errors", [start, time], series((round) => round.qber, 100), {
+  chart("#rate", [start, time], [series((round) => round.key_bits / round.emulated_s, 1)], { dots: true });
+  chart("#errors", [start, time], [series((round) => round.qber, 100)], {
     dots: true,
     threshold: series((round) => round.abort_qber, 100),
   });
-  chart("#store", [start, time], steps, {});
+  chart("#store", [start, time], [steps], {});
+  passes(loss, clock_s);
   funnel(rounds[rounds.length - 1]);
+}
+
+/**
+ * The link's loss table, with the repeat before and the one after.
+ * @param {LossTable | null} table
+ * @param {number} now
+ */
+function passes(table, now) {
+  for (const part of ["#loss-title", "#loss"]) find(part, Element).toggleAttribute("hidden", !table);
+  if (!table) return;
+  const period = table.repeat_s || 0;
+  const cycle = period && Math.floor(now / period) * period;
+  const shifts = period ? [cycle - period, cycle, cycle + period].filter((shift) => shift >= 0) : [0];
+  const lines = shifts.map((shift) => table.points.map(([at, loss]) => /** @type {Point} */ ([at + shift, loss])));
+  const [start, end] = [shifts[0], Math.max(now, shifts[shifts.length - 1] + table.points[table.points.length - 1][0])];
+  chart("#loss", [start, end], lines, { now });
 }
 
 /**
  * @param {string} selector
  * @param {[number, number]} period
- * @param {Point[]} points
- * @param {{ dots?: boolean, threshold?: Point[] }} options
+ * @param {Point[][]} lines
+ * @param {{ dots?: boolean, threshold?: Point[], now?: number }} options
  */
-function chart(selector, [start, end], points, { dots = false, threshold = [] }) {
+function chart(selector, [start, end], lines, { dots = false, threshold = [], now = end }) {
+  const points = lines.flat();
   const root = find(selector, SVGSVGElement);
   const { width, height } = root.getBoundingClientRect();
   const em = parseFloat(getComputedStyle(root).fontSize);
-  const [left, right, top, bottom] = [3.4 * em, width - 4, 0.7 * em, height - 1.4 * em];
+  const [left, right, top, bottom] = [3.4 * em, width - 4, 0.7 * em, height - 1.6 * em];
   const most = roundUp(Math.max(1, ...[...points, ...threshold].map((point) => point[1])));
   /** @param {Point} point */
   const place = ([at, value]) => [
@@ -52,12 +70,14 @@ function chart(selector, [start, end], points, { dots = false, threshold = [] })
   const [first, last] = [threshold[0], threshold[threshold.length - 1]];
   /** @type {Point[]} */
   const limit = first ? [[start, first[1]], ...threshold, [end, last[1]]] : [];
+  // Letters such as g reach below the line.
+  const baseline = height - 0.35 * em;
   root.replaceChildren(
     ...rules,
-    svg("text", { x: left, y: height - 2 }, `${grouped(end - start)} s ago`),
-    svg("text", { x: right, y: height - 2, "text-anchor": "end" }, "now"),
-    line(limit, "threshold"),
-    line(points, ""),
+    svg("text", { x: left, y: baseline }, `${duration(now - start)} ago`),
+    svg("text", { x: right, y: baseline, "text-anchor": "end" }, now < end ? `in ${duration(end - now)}` : "now"),
+    line(now < end ? [[now, 0], [now, most]] : limit, "threshold"),
+    ...lines.map((points) => line(points, "")),
     ...(dots ? points : []).map(place).map(([cx, cy]) => svg("circle", { cx, cy, r: 3 })),
   );
 }

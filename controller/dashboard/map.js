@@ -1,6 +1,6 @@
 // The map of the network.
 
-import { compact, linkLabel, percent, say, set, svg } from "./dom.js";
+import { compact, duration, linkLabel, percent, say, set, svg } from "./dom.js";
 import { extent, layout } from "./layout.js";
 
 /** With more links than this, labels would hide the map. The side panel has the chosen link's. */
@@ -62,6 +62,9 @@ export class NetworkMap {
       name.setAttribute("y", String((isBelow[index] ? BELOW : ABOVE) * size));
       name.setAttribute("font-size", String(size));
       say(name, node.up ? node.name : `${node.name} (down)`);
+      // A long name near the edge moves inwards.
+      const [x, half] = [places[index][0], /** @type {SVGTextElement} */ (name).getComputedTextLength() / 2 + 2];
+      name.setAttribute("x", String(Math.max(half, Math.min(x, width - half)) - x));
     });
     state.links.forEach((link, index) => {
       const { group, halo, fiber, tap, title, lines, plate, label } = this.links[index];
@@ -87,7 +90,7 @@ export class NetworkMap {
       set(label, { transform: `translate(${at(0.5)})`, "font-size": em });
       set(plate, { x: -across / 2, y: -1.25 * em, width: across, height: 2.5 * em });
       say(lines[0], heading);
-      say(lines[1], !isLabelled ? "" : link.state === "up" ? `${compact(link.stored_bits)} bits` : link.state);
+      say(lines[1], !isLabelled ? "" : note(link));
     });
   }
 
@@ -121,7 +124,18 @@ export function linkName(state, index) {
 export function describe(link) {
   const measured = link.qber === null ? "no round yet" : `${percent(link.qber)} errors`;
   const errors = link.simulated ? measured : "not simulated";
-  return [link.state, `${link.length_km} km`, `${compact(link.stored_bits)} bits stored`, errors].join(" · ");
+  const state = link.lit_in_s === null ? link.state : `dark for ${duration(link.lit_in_s)}`;
+  return [state, `${link.length_km} km`, `${compact(link.stored_bits)} bits stored`, errors].join(" · ");
+}
+
+/**
+ * The second line of a link's label.
+ * @param {LabLink} link
+ */
+function note(link) {
+  const stored = `${compact(link.stored_bits)} bits`;
+  if (link.state === "dark") return `dark · ${stored}`;
+  return link.state === "up" ? stored : link.state;
 }
 
 /**

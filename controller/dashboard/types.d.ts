@@ -3,12 +3,21 @@
 interface LabState {
   name: string;
   time: number;
+  /** The network's time, which loss tables follow. */
+  clock_s: number;
+  /** The chosen link's loss table. */
+  loss: LossTable | null;
   nodes: { name: string; up: boolean; position: Point | null }[];
   links: LabLink[];
   events: LabEvent[];
   /** Of the chosen link, the oldest first. */
   rounds: Round[];
   levels: Point[];
+}
+
+interface LossTable {
+  points: Point[];
+  repeat_s: number | null;
 }
 
 type Point = [number, number];
@@ -18,8 +27,9 @@ interface LabLink {
   name: string | null;
   simulated: boolean;
   length_km: number;
-  state: "up" | "down" | "cut" | "compromised";
+  state: "up" | "down" | "cut" | "compromised" | "dark";
   reason: string;
+  lit_in_s: number | null;
   stored_bits: number;
   qber: number | null;
   working: boolean;

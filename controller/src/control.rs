@@ -108,7 +108,8 @@ impl Service {
                 }
                 Ok(()) = directives.changed() => {
                     let directive = directives.borrow_and_update().clone();
-                    stream.send(Ok(directive)).await?;
+                    let clock_s = self.network.borrow().clock.now().as_secs_f64();
+                    stream.send(Ok(Directive { clock_s, ..directive })).await?;
                 }
             }
         }

@@ -56,7 +56,7 @@ impl Controller {
     pub async fn bind(lab: &Lab, credentials: Credentials, tokens: Tokens) -> io::Result<Self> {
         let topology = lab.topology.clone();
         let manifest = &lab.manifest;
-        let network = Network::new(topology.clone());
+        let network = Network::new(topology.clone(), manifest.pace);
         let telemetry =
             Telemetry::new(topology.clone(), network.status()).map_err(io::Error::other)?;
         let service = Service {

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use config::lab::Pace;
 use config::{LinkState, Override, Settings, Topology};
+use proto::NetworkClock;
 use proto::pb::network_status::link::State;
 use proto::pb::{
     self, Directive, LinkChange, LinkCondition, LinkStatus, NodeReport, RoundUnderWay,
@@ -18,6 +20,8 @@ const MAX_ROUNDS: usize = 64;
 /// The nodes that have joined, and the state of every link.
 pub(crate) struct Network {
     topology: Arc<Topology>,
+    pace: Pace,
+    pub(crate) clock: NetworkClock,
     nodes: Vec<NodeRecord>,
     links: Vec<LinkRecord>,
 }
@@ -49,7 +53,7 @@ pub(crate) struct Visit {
 }
 
 impl Network {
-    pub(crate) fn new(topology: Arc<Topology>) -> Self {
+    pub(crate) fn new(topology: Arc<Topology>, pace: Pace) -> Self {
         let mut nodes: Vec<_> = topology.nodes.iter().map(|_| NodeRecord::default()).collect();
         let mut links = Vec::new();
         for (index, link) in topology.links.iter().enumerate() {
@@ -57,7 +61,7 @@ impl Network {
             let condition = LinkCondition { link: index as u32, ..LinkCondition::default() };
             links.push(LinkRecord { condition, ..LinkRecord::default() });
         }
-        Self { topology, nodes, links }
+        Self { topology, pace, clock: NetworkClock::default(), nodes, links }
     }
 
     /// Admits a node, and gives the directives that it should follow from now on.
@@ -66,6 +70,7 @@ impl Network {
         node: usize,
         hello: &pb::node_report::Hello,
     ) -> (Visit, watch::Receiver<Directive>) {
+        self.clock.catch_up(hello.clock_s);
         let entry = &mut self.nodes[node];
         entry.visit += 1;
         entry.status =
@@ -200,6 +205,7 @@ impl Network {
         let link_status = |(index, link): (usize, &LinkRecord)| {
             let mut status = link.status.clone().unwrap_or_default();
             let (state, trouble) = match self.link_state(index, 1) {
+                LinkState::Up(_) if status.dark_until_s.is_some() => (State::Dark, String::new()),
                 LinkState::Up(_) => (State::Up, String::new()),
                 LinkState::Compromised(reason) => (State::Compromised, reason),
                 LinkState::Down(reason) if link.condition.cut => (State::Cut, reason),
@@ -214,7 +220,14 @@ impl Network {
                 status.backlog_bits.clear();
             }
             let settings = link.condition.settings.clone();
-            pb::network_status::Link { state: state.into(), status: Some(status), settings }
+            let dark_s = status.supply(1, self.now_s()).dark_s;
+            let lit_in_s = Some(dark_s).filter(|dark_s| state == State::Dark && dark_s.is_finite());
+            pb::network_status::Link {
+                state: state.into(),
+                status: Some(status),
+                settings,
+                lit_in_s,
+            }
         };
         pb::NetworkStatus {
             compatibility: None,
@@ -223,6 +236,11 @@ impl Network {
             nodes: self.nodes.iter().map(|node| node.status.clone()).collect(),
             links: self.links.iter().enumerate().map(link_status).collect(),
         }
+    }
+
+    /// The network's time. At fast pace no link waits for it, so it stands still.
+    pub(crate) fn now_s(&self) -> f64 {
+        if self.pace == Pace::Realtime { self.clock.now().as_secs_f64() } else { 0.0 }
     }
 
     fn link_state(&self, link: usize, bits: u64) -> LinkState {
@@ -238,7 +256,9 @@ impl Network {
         }
         match status {
             None => link_is("starting"),
-            Some(status) if status.trouble.is_empty() => LinkState::Up(status.supply(bits)),
+            Some(status) if status.trouble.is_empty() => {
+                LinkState::Up(status.supply(bits, self.now_s()))
+            }
             Some(status) if status.compromised => LinkState::Compromised(status.trouble.clone()),
             Some(status) => LinkState::Down(status.trouble.clone()),
         }
@@ -262,7 +282,9 @@ impl Network {
                     peer_address: self.nodes[peer].status.address.clone(),
                 }
             });
-            self.nodes[node].directive.send_replace(Directive { links: links.collect() });
+            self.nodes[node]
+                .directive
+                .send_replace(Directive { links: links.collect(), ..Directive::default() });
         }
     }
 }

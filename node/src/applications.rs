@@ -143,9 +143,15 @@ impl Application {
         if let Ok(delivered) = timeout(request.wait, self.deliver(slaves, request)).await {
             return delivered.map_err(|failure| Denial::Unavailable(failure.message));
         }
-        let late =
-            format!("the keys were not ready within {:?}; they are still being made", request.wait);
-        Err(Denial::Late(late, self.retry_wait(nodes, request).await))
+        let retry_wait = self.retry_wait(nodes, request).await;
+        let advice = retry_wait
+            .map(|wait| format!("; come back in {} s", wait.as_secs_f64().ceil().max(1.0)));
+        let late = format!(
+            "the keys were not ready within {:?}; they are still being made{}",
+            request.wait,
+            advice.unwrap_or_default()
+        );
+        Err(Denial::Late(late, retry_wait))
     }
 
     /// Hands over these keys from `master`, all or none.

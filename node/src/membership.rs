@@ -16,7 +16,7 @@ use tonic::transport::Channel;
 use tonic::{Code, Status};
 
 use crate::backoff::Backoff;
-use crate::link::{LinkEnd, LinkEnds};
+use crate::link::{LinkEnd, LinkEnds, SendingEnd};
 use crate::this_node::ThisNode;
 
 /// The least time between two reports, however busy the links are.
@@ -70,8 +70,12 @@ impl Membership {
 
     /// The status of each link on which this node sends.
     pub(crate) fn statuses(&self) -> impl Iterator<Item = LinkStatus> {
+        self.sending_ends().map(|end| end.status())
+    }
+
+    fn sending_ends(&self) -> impl Iterator<Item = &Arc<SendingEnd>> {
         self.ends.all().filter_map(|end| match end {
-            LinkEnd::Sending(end) => Some(end.status()),
+            LinkEnd::Sending(end) => Some(end),
             LinkEnd::Receiving(_) => None,
         })
     }
@@ -81,6 +85,7 @@ impl Membership {
             compatibility: Some(self.node.compatibility.clone()),
             address: self.address.to_string(),
             pid: std::process::id(),
+            clock_s: self.node.network_clock.now().as_secs_f64(),
         };
         let mut told = self.report();
         let first = NodeReport { hello: Some(hello), ..told.clone() };
@@ -118,6 +123,10 @@ impl Membership {
     }
 
     fn obey(&self, directive: Directive) {
+        let jump = self.node.network_clock.catch_up(directive.clock_s);
+        if !jump.is_zero() {
+            self.sending_ends().for_each(|end| end.notice_jump(jump));
+        }
         for entry in directive.links {
             let condition = entry.condition.unwrap_or_default();
             if let Some(end) = self.ends.of_link(condition.link as usize) {

@@ -8,8 +8,8 @@ use bb84::Seed;
 use config::Topology;
 use config::lab::{Lab, Pace};
 use parking_lot::Mutex;
-use proto::Credentials;
 use proto::pb::{Compatibility, Event, event};
+use proto::{Credentials, NetworkClock};
 use rand::CryptoRng;
 use tokio::sync::Notify;
 use tokio::time::Instant;
@@ -26,6 +26,7 @@ pub(crate) struct ThisNode {
     pub(crate) seed: Seed,
     pub(crate) credentials: Credentials,
     pub(crate) compatibility: Compatibility,
+    pub(crate) network_clock: NetworkClock,
     /// Signals that there is something new to tell the controller.
     pub(crate) news: Notify,
     /// What the controller has not been told yet, and how many events were dropped from that.
@@ -49,6 +50,7 @@ impl ThisNode {
             name,
             credentials,
             compatibility: Compatibility::new(topology.digest()),
+            network_clock: NetworkClock::default(),
             news: Notify::new(),
             events: Mutex::default(),
             started: Instant::now(),

@@ -62,6 +62,8 @@ pub struct LinkSummary {
     /// The present rate of a link that is not.
     pub key_rate_bps: Option<f64>,
     pub state: String,
+    /// While it is dark, the time until it is lit, unless it never is.
+    pub lit_in_s: Option<f64>,
     pub stored_bits: Option<u64>,
     pub pulses: Option<u64>,
     pub qber: Option<f64>,
@@ -159,6 +161,7 @@ impl LinkSummary {
                 .ok()
                 .and_then(|now| now.key_rate_or_zero_bps()),
             state: seen.map_or("unknown".to_owned(), |link| link.state_name()),
+            lit_in_s: seen.and_then(|link| link.lit_in_s),
             stored_bits: seen.map(|_| status.stored_bits),
             pulses: seen.map(|_| status.pulses),
             qber: status.qber,

@@ -30,7 +30,11 @@ impl RouteReply {
             let supply = state(link).supply()?;
             let deficit = demand.bits.saturating_sub(supply.stored_bits);
             let rounds = rounds.get(&link).map_or(&[][..], Vec::as_slice);
-            wait_s(deficit, rounds, |part| router.estimate_s(link, supply, part, demand.bits))
+            let planned_s = |part| router.estimate_s(link, supply, part, demand.bits);
+            if router.topology().links[link].settings.loss_table().is_some() && deficit > 0 {
+                return Some(supply.dark_s + wait_in_line_s(deficit, rounds, planned_s)?);
+            }
+            wait_s(deficit, rounds, planned_s)
         };
         let ready_in_s = found.as_ref().ok().and_then(|routes| {
             let mut times = routes.iter().flat_map(|route| &route.links).map(link_s);
@@ -53,6 +57,17 @@ fn wait_s(
     let alone_s = own_s + shorter.iter().sum::<f64>();
     let ceded_s = alone_s * OVERTAKEN_SHARE / (1.0 - OVERTAKEN_SHARE);
     Some(alone_s + ceded_s.min(longer.iter().sum()))
+}
+
+/// The same on a link with a loss table, whose rounds never overtake one another.
+fn wait_in_line_s(
+    deficit: u64,
+    rounds: &[RoundUnderWay],
+    planned_s: impl Fn(u64) -> Option<f64>,
+) -> Option<f64> {
+    let free = rounds.iter().filter(|round| !round.is_awaited());
+    let missing = free.fold(deficit, |missing, round| missing.saturating_sub(round.bits));
+    Some(rounds.iter().map(|round| round.left_s).sum::<f64>() + planned_s(missing)?)
 }
 
 /// The fiber's time for `missing` bits: the rest of the `free` rounds that a request would take

@@ -1,5 +1,6 @@
 //! The gRPC services of qkdlab, and the mutual TLS that carries them.
 
+mod clock;
 mod common;
 mod control;
 mod credentials;
@@ -18,6 +19,8 @@ mod subject;
 mod transport;
 mod under_way;
 
+#[doc(hidden)]
+pub use clock::NetworkClock;
 pub use credentials::Credentials;
 pub use duplex::Duplex;
 #[doc(hidden)]

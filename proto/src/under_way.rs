@@ -16,12 +16,14 @@ pub fn lane_of(bits: u64) -> usize {
 
 #[doc(hidden)]
 impl LinkStatus {
-    /// What the link offers a request for `bits`, which overtakes the larger ones.
-    pub fn supply(&self, bits: u64) -> Supply {
+    /// What the link offers a request for `bits`, which overtakes the larger ones, at the
+    /// network's time `now_s`.
+    pub fn supply(&self, bits: u64, now_s: f64) -> Supply {
         let ahead = self.backlog_bits.iter().copied().take(lane_of(bits) + 1);
         Supply {
             queued_bits: ahead.fold(0, u64::saturating_add),
             longest_round: RoundUnderWay::longest(self.rounds.iter().copied()),
+            dark_s: self.dark_until_s.map_or(0.0, |until_s| (until_s - now_s).max(0.0)),
             ..Supply::stored(self.stored_bits)
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
+use bb84::plan::NoPass;
 use config::{LinkState, Override, Router, Settings, Topology};
 
 use super::args::{KeyArgs, TopologyArgs};
@@ -56,7 +57,10 @@ impl Plan {
         warnings::tell(Settings::warnings([&settings].into_iter()));
         let bits = self.key.bits.unwrap_or(KeyArgs::DEFAULT_BITS);
         let plan = LinkPlan::new(None, &settings, bits).map_err(|cause| {
-            let advice = bb84::plan::advice(&settings.link, bits, &cause);
+            let advice = match &cause {
+                NoPass::Barren(cause) => bb84::plan::advice(&settings.link_at_best(), bits, cause),
+                _ => "lower the table's losses, lengthen it, or raise source.rate_hz".to_owned(),
+            };
             anyhow!("the link cannot make this key\n  {cause}\n  help: {advice}")
         })?;
         let approximations = warnings::of_formulas("this link", &settings);
@@ -74,6 +78,9 @@ impl Plan {
         let links = routes.iter().flat_map(|route| route.links.iter().copied());
         let plan = |link| {
             LinkPlan::new(Some((&topology, link)), &topology.links[link].settings, request.bits)
+                .map_err(|cause| {
+                    anyhow!("link {} cannot make this key: {cause}", topology.label(link))
+                })
         };
         Ok(Planned {
             links: links.clone().map(plan).collect::<Result<_, _>>()?,

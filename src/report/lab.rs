@@ -43,7 +43,12 @@ pub(crate) fn links(out: &mut dyn Write, links: &[LinkSummary]) -> Result<()> {
     let row = |link: &LinkSummary| {
         let reason = link.reason.iter().filter(|_| link.state != "cut");
         let rate = link.key_rate_bps.map(|bps| format!("not simulated: {}", bit_rate(bps)));
-        let notes: Vec<_> = reason.chain(&rate).chain(&link.settings).map(String::as_str).collect();
+        let light = (link.state == "dark").then(|| match link.lit_in_s {
+            Some(seconds) => format!("lit in {}", duration(seconds)),
+            None => "its loss table has ended".to_owned(),
+        });
+        let notes: Vec<_> =
+            reason.chain(&rate).chain(&light).chain(&link.settings).map(String::as_str).collect();
         [
             link.label.clone(),
             link.state.clone(),

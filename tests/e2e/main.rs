@@ -16,6 +16,7 @@ mod networks;
 mod peers;
 mod promises;
 mod provisioning;
+mod satellite;
 mod security;
 mod skip;
 mod split;

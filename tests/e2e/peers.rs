@@ -106,6 +106,7 @@ async fn a_node_cannot_speak_for_another() {
             compatibility,
             address: "127.0.0.1:0".into(),
             pid: 1,
+            ..Default::default()
         }),
         conditions: vec![pb::LinkCondition {
             link: 1,

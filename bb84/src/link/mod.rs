@@ -4,11 +4,14 @@
 
 mod devices;
 mod eavesdropper;
+mod loss_table;
 mod protocol;
 mod receiver;
 
 pub use devices::{Fiber, Laser, Source, SourceKind};
 pub use eavesdropper::{Attack, Eavesdropper};
+#[doc(hidden)]
+pub use loss_table::{LossStep, LossTable};
 pub use protocol::{ExtractorChoice, Planning, Protocol, Reconciliation, Security, Strategy};
 #[doc(hidden)]
 pub use receiver::MAX_DETECTORS;
@@ -51,6 +54,14 @@ impl Link {
     /// The same devices on a fiber of another length.
     pub fn at_length_km(&self, length_km: f64) -> Self {
         Self { length_km, ..self.clone() }
+    }
+
+    /// The same link, with this much more loss in its fiber.
+    #[doc(hidden)]
+    pub fn dimmed(&self, loss_db: f64) -> Self {
+        let mut link = self.clone();
+        link.fiber.extra_loss_db += loss_db;
+        link
     }
 
     /// Whether the source is a laser with decoy states.

@@ -6,6 +6,7 @@
 mod adaptive;
 mod advice;
 mod key;
+mod passes;
 mod reach;
 mod remedy;
 mod risk;
@@ -43,6 +44,8 @@ pub use advice::advice;
 pub use error::PlanError;
 pub use finite::FiniteKey;
 pub use key::Plan;
+#[doc(hidden)]
+pub use passes::{NoPass, PassPlan, PassPlanner};
 pub use reach::limit_km;
 pub use round::RoundPlan;
 #[doc(hidden)]

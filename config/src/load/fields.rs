@@ -205,6 +205,20 @@ impl<'a> Field<'a> {
     pub(super) fn setting(self, name: &str) -> Result<Override, Error> {
         Settings::check_name(name)
             .map_err(|unknown| self.blame(slips::cut_in_two(&self.entry).unwrap_or(unknown)))?;
+        if name == "fiber.loss_table" && !self.is_text() {
+            return Override::new(name, &self.rows_as_text()?).map_err(|error| self.blame(error));
+        }
         self.parse(|text| Override::new(name, text))
+    }
+
+    /// A list of lists, as `--set` would give it.
+    fn rows_as_text(self) -> Result<String, Error> {
+        let row = |row| {
+            let cells = self.document.list(row, "each point")?.iter();
+            let cells = cells.map(|cell| self.document.text(cell, "each time and loss"));
+            Ok(format!("[{}]", cells.collect::<Result<Vec<_>, _>>()?.join(",")))
+        };
+        let rows = self.list()?.iter().map(row).collect::<Result<Vec<_>, Error>>()?;
+        Ok(format!("[{}]", rows.join(",")))
     }
 }

@@ -1,7 +1,7 @@
 //! What a route costs, in hops.
 //!
 //! All of a route's links work at once, so only the largest of their charges counts. With `own`
-//! for the time that a link needs for what its store lacks, and `queue` for the time that it needs
+//! for the time that a link needs for what its store lacks, darkness included, and `queue` for the time that it needs
 //! for the requests ahead, its charge is
 //!
 //! ```text
@@ -43,7 +43,8 @@ pub(super) fn of_wait(times: &PlannedTimes, link: usize, bits: u64, now: Supply)
         .estimate_s(link, now, now.queued_bits, MAX_KEY_BITS)
         .or_else(|| times.estimate_s(link, now, now.queued_bits, bits))?;
     let slowdown = slowdown(times, link, now).map_or(1.0, |slowdown| slowdown.max(1.0));
-    let (own_s, queue_s) = (slowdown * own_s, slowdown * queue_s);
+    let dark_s = if now.stored_bits < bits { now.dark_s } else { 0.0 };
+    let (own_s, queue_s) = (dark_s + slowdown * own_s, slowdown * queue_s);
     let for_own = (1.0 + own_s / NOTICEABLE_S).log(SPEED_UP);
     let for_queue = 2.0 * (queue_s - own_s).max(0.0) / (NOTICEABLE_S + own_s);
     Some(((for_own + for_queue).min(MOST_HOPS) * HOP as f64) as Cost)

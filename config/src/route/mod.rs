@@ -95,6 +95,13 @@ impl Router {
         demand: Demand,
         state: impl Fn(usize) -> LinkState,
     ) -> Result<Vec<Route>, NoRoute> {
+        let state = |link| match state(link) {
+            LinkState::Up(now) if now.dark_s.is_infinite() && now.stored_bits < demand.bits => {
+                let label = self.topology.label(link);
+                LinkState::Down(format!("link {label} is dark for good: its loss table has ended"))
+            }
+            state => state,
+        };
         let charge = |link, supply| cost::of_wait(&self.times, link, demand.bits, supply);
         let at_rest = |link| charge(link, state(link).supply()?.at_rest());
         let at_present = |link| charge(link, state(link).supply()?);
@@ -117,7 +124,7 @@ impl Router {
             }
         };
         if !is_enough(&routes) {
-            return Err(self.diagnose(demand, routes.len(), &state));
+            return Err(self.diagnose(demand, routes.len(), state));
         }
         for route in &mut routes {
             let supplies = route.links.iter().filter_map(|&link| state(link).supply());

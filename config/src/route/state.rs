@@ -41,12 +41,14 @@ pub struct Supply {
     pub key_bps: Option<f64>,
     /// Of its rounds under way, the one with the longest to go: its key, and those seconds.
     pub longest_round: Option<(u64, f64)>,
+    /// The time until it is lit, which is infinite once its loss table has ended.
+    pub dark_s: f64,
 }
 
 impl Supply {
     /// That of a link with this much in store, and no queue.
     pub const fn stored(stored_bits: u64) -> Self {
-        Self { stored_bits, queued_bits: 0, key_bps: None, longest_round: None }
+        Self { stored_bits, queued_bits: 0, key_bps: None, longest_round: None, dark_s: 0.0 }
     }
 
     pub(super) fn at_rest(self) -> Self {

@@ -25,16 +25,17 @@ impl PlannedTimes {
         Self { topology, known: Cache::new(MAX_CACHED), must_run: true }
     }
 
-    /// The time for `bits` on the link as the topology describes it.
+    /// The time for `bits` on the link as the topology describes it, at the best of any loss table.
     pub(super) fn planned_s(&self, link: usize, bits: u64) -> Result<f64, PlanError> {
         let plan = || {
             let settings = &self.topology.links[link].settings;
             if let Some(key_bps) = settings.key_rate_bps() {
                 return Ok(bits as f64 / key_bps?);
             }
-            let plan = Plan::for_bits(&settings.link, bits)?;
+            let link = settings.link_at_best();
+            let plan = Plan::for_bits(&link, bits)?;
             if self.must_run {
-                plan.check_runnable(&settings.link)?;
+                plan.check_runnable(&link)?;
             }
             Ok(plan.emulated_s())
         };

@@ -9,6 +9,7 @@ use crate::Error;
 pub(super) fn check(settings: &Settings) -> Result<(), Error> {
     let link = &settings.link;
     check_marks(settings)?;
+    settings.check_loss_table()?;
     if settings.is_rated() && link.eavesdropper.attack().is_some() {
         return Err(Error::new("a link with key_rate_bps has no photons for an eavesdropper")
             .help("remove the eavesdropper, or simulate the link with `key_rate_bps: none`"));

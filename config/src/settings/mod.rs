@@ -2,12 +2,14 @@
 
 mod conflicts;
 mod keys;
+pub(crate) mod loss_table;
 mod modes;
 mod overrides;
 mod rate;
 pub(crate) mod table;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use bb84::link::Attack;
 
@@ -30,6 +32,8 @@ pub struct Settings {
     /// The key manager.
     pub keys: Keys,
     key_rate: Option<KeyRate>,
+    loss_points: Option<Arc<[[f64; 2]]>>,
+    loss_repeat_s: Option<f64>,
     /// The names of the settings that were given, rather than left to their defaults.
     given: BTreeSet<&'static str>,
     /// The eavesdropper's fraction while her attack is `none`.
@@ -125,6 +129,7 @@ impl Settings {
                 set(self, Some(parse_number(name, text, min, max)?));
             }
             Kind::KeyRate(min, max) => self.key_rate = KeyRate::parse(name, text, min, max)?,
+            Kind::LossTable => self.set_loss_table(name, text)?,
             Kind::Switch(set) => set(self, parse_switch(name, text)?),
             Kind::Choice(choices) => parse_choice(name, text, choices)?(self),
         }

@@ -29,6 +29,9 @@ pub(super) const RELATIVE_JITTER: Mode = Mode {
     holds: |settings| settings.link.fiber.jitter_ps.is_none(),
 };
 
+pub(super) const WITH_LOSS_TABLE: Mode =
+    Mode { words: "with fiber.loss_table", holds: |settings| settings.loss_points.is_some() };
+
 pub(super) const RELATIVE_WINDOW: Mode = Mode {
     words: "without detector.window_ps",
     holds: |settings| settings.link.detector.window_ps.is_none(),

@@ -80,6 +80,9 @@ impl Settings {
         if settings.is_rated() {
             return Err(Error::new("a link with key_rate_bps has no photons or rounds to study")
                 .help("leave it out; `qkdlab plan` gives the rate that `planned` stands for"));
+        } else if settings.loss_points.is_some() {
+            return Err(Error::new("a study needs a steady link, and this one has a loss table")
+                .help("give the losses as fiber.extra_loss_db"));
         }
         Ok(settings)
     }

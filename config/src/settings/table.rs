@@ -6,10 +6,11 @@ use bb84::link::{
 };
 use bb84::plan::{MAX_KEY_BITS, MAX_ROUND_BITS};
 
+use super::loss_table::MAX_TABLE_S;
 use super::modes::*;
 use super::{Policy, Settings};
 use crate::Error;
-use Kind::{Choice, KeyRate, Number, NumberOr, Switch, Whole};
+use Kind::{Choice, KeyRate, LossTable, Number, NumberOr, Switch, Whole};
 
 pub(crate) struct Setting {
     pub(crate) name: &'static str,
@@ -17,7 +18,7 @@ pub(crate) struct Setting {
     pub(crate) kind: Kind,
     /// Where it has an effect, if not everywhere.
     mode: Option<Mode>,
-    /// Whether it is of what the source is told to send, which is part of a plan.
+    /// Whether plans rest on it, as they do on what the source is told to send.
     is_planned: bool,
 }
 
@@ -52,6 +53,8 @@ pub(crate) enum Kind {
     NumberOr(&'static str, f64, f64, fn(&mut Settings, Option<f64>)),
     /// `none`, `planned`, or a number.
     KeyRate(f64, f64),
+    /// `none`, or a list of `[seconds, dB]`.
+    LossTable,
     Switch(fn(&mut Settings, bool)),
     Choice(&'static [(&'static str, Apply)]),
 }
@@ -117,6 +120,11 @@ pub(crate) const SETTINGS: &[Setting] = &[
         Number(0.0, 1000.0, |s, v| s.link.fiber.loss_db_per_km = v)),
     setting("fiber.extra_loss_db", "Loss in connectors and splices",
         Number(0.0, 1000.0, |s, v| s.link.fiber.extra_loss_db = v)),
+    setting("fiber.loss_table", "Further loss at some times, as [seconds, dB]; at others it is dark",
+        LossTable).planned(),
+    setting("fiber.loss_repeat_s", "The period with which that table repeats",
+        NumberOr("none", 0.001, MAX_TABLE_S, |s, v| s.loss_repeat_s = v))
+        .planned().only(WITH_LOSS_TABLE),
     setting("fiber.depolarization_hz", "The rate at which a photon is scrambled",
         Number(0.0, 1e12, |s, v| s.link.fiber.depolarization_hz = v)),
     setting("fiber.speed_fraction", "The speed of light in it, as a share of c",

@@ -63,6 +63,8 @@ links:
     eavesdropper: { attack: photon-number-splitting, fraction: 0.1 }
   - { endpoints: [bob, depot], name: box, key_rate_bps: 2000 }
   - { endpoints: [bob, depot], key_rate_bps: planned }
+  - endpoints: [depot, alice]
+    fiber: { loss_table: [[0, 3], [60, 4.5]], loss_repeat_s: 600 }
 
 requests: []     # a file has these or a workload; `tests/topology.rs` has them
 

@@ -23,7 +23,9 @@ pub(crate) fn settings_outside(other_groups: &[&str]) -> Vec<Setting> {
         } else if entry["properties"].is_null() {
             settings.push(Setting::new(outer, &entry));
         } else {
-            let inner = members(&entry).into_iter();
+            // The optics and the formulas only ever meet a steady link.
+            let is_timed = |name: &str| ["loss_table", "loss_repeat_s"].contains(&name);
+            let inner = members(&entry).into_iter().filter(|member| !is_timed(&member.0));
             settings.extend(inner.map(|(name, of)| Setting::new(format!("{outer}.{name}"), &of)));
         }
     }

@@ -69,6 +69,7 @@ pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>)
             "length_km": physical.link.length_km,
             "state": seen.state_name(),
             "reason": counts.trouble,
+            "lit_in_s": seen.lit_in_s,
             "stored_bits": counts.stored_bits,
             "qber": counts.qber,
             "working": counts.pulses_due > 0 || !counts.rounds.is_empty(),
@@ -80,8 +81,11 @@ pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>)
     };
     let history = telemetry.links.get(view.link);
     let rounds = history.iter().flat_map(|link| &link.rounds);
+    let table = topology.links.get(view.link).and_then(|link| link.settings.loss_table());
     Json(json!({
         "name": topology.name,
+        "clock_s": network.now_s(),
+        "loss": table.map(|table| json!({ "points": table.points[..], "repeat_s": table.repeat_s })),
         "time": now_s(),
         "nodes": nodes.collect::<Vec<_>>(),
         "links": status.links.iter().enumerate().map(link).collect::<Vec<_>>(),

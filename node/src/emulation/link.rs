@@ -12,7 +12,7 @@ use proto::pb::failure::Kind;
 
 use super::work::Work;
 use crate::logic::{
-    Drawn, EndId, Follower, Note, Order, Outage, Outline, RatedRound, RoundOrder, SessionId, Spans,
+    Drawn, EndId, Follower, Grant, Note, Order, Outage, RatedRound, RoundOrder, SessionId, Spans,
     Supervisor, Ticket,
 };
 
@@ -186,7 +186,7 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
                         self.sender.as_mut()?.round_ended(order.number, Err(failure), now);
                     }
                 },
-                Order::SendBurst(burst) => self.advance(burst.round, Some(burst.length(calm)), now),
+                Order::SendBurst(burst) => self.advance(burst.round, Some(burst.grant(calm)), now),
                 Order::DropRound(number) => drop(self.rounds.remove(&number)),
                 Order::Answer(ticket, answer) => {
                     if let Some(&claimant) = self.claimants.get(&ticket) {
@@ -222,10 +222,10 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
             let round = RatedRound::new(order, &self.physical)?;
             (round.outline(), Work::Rated(Box::new(round)))
         } else {
-            let plan = order.plan()?;
+            let (plan, outline) = order.plan()?;
             let seeds = [&order.seed, &receiver.start_round(order.session)?];
             let ends = RoundInMemory::new(&self.physical.link, &plan.round, seeds);
-            (Outline::of(&plan), Work::Simulated(Box::new((plan, ends))))
+            (outline, Work::Simulated(Box::new((plan, ends))))
         };
         sender.round_opened(order.number, outline, now);
         self.rounds.insert(order.number, RunningRound { session: order.session, work });
@@ -233,7 +233,7 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
     }
 
     /// Lets a round take its `turn` if it has one, and go on until it needs the fiber or is done.
-    fn advance(&mut self, number: u32, turn: Option<Duration>, now: Duration) {
+    fn advance(&mut self, number: u32, turn: Option<Grant>, now: Duration) {
         let (Some(RunningRound { session, work }), Some(sender), Some(receiver)) =
             (self.rounds.get_mut(&number), &mut self.sender, &mut self.receiver)
         else {

@@ -1,14 +1,12 @@
 //! Both sides of a round, in memory.
 
-use std::time::Duration;
-
 use bb84::protocol::Burst;
 use bb84::{Bits, Plan, RoundInMemory};
 use config::Settings;
 use proto::pb::Failure;
 use proto::pb::failure::Kind;
 
-use crate::logic::{FinishedRound, RatedRound};
+use crate::logic::{FinishedRound, Grant, RatedRound};
 
 pub(super) enum Work {
     Simulated(Box<(Plan, RoundInMemory)>),
@@ -21,15 +19,16 @@ impl Work {
     pub(super) fn advance(
         &mut self,
         physical: &Settings,
-        turn: Option<Duration>,
+        turn: Option<Grant>,
         tell: impl FnOnce(Burst),
         deposit: impl FnOnce(Bits) -> Result<(), Failure>,
     ) -> Result<Option<FinishedRound>, Failure> {
         match self {
             Self::Simulated(round) => {
                 let (plan, ends) = &mut **round;
-                let burst =
-                    turn.and_then(|turn| ends.start_burst(&physical.link, turn.as_secs_f64()));
+                let burst = turn.and_then(|Grant { length, loss_db }| {
+                    ends.start_burst(&physical.link.dimmed(loss_db), length.as_secs_f64())
+                });
                 if let Some(burst) = burst {
                     tell(burst);
                 }
@@ -41,7 +40,7 @@ impl Work {
             }
             Self::Rated(round) => {
                 let Some(turn) = turn else { return Ok(None) };
-                let burst = round.burst(physical, turn)?;
+                let burst = round.burst(physical, turn.length)?;
                 tell(burst);
                 burst.is_last.then(|| round.finish(|key| deposit(key.clone()))).transpose()
             }

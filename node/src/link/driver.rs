@@ -1,7 +1,6 @@
 //! The thread that a round has to itself, and how it waits for the network and the fiber.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bb84::protocol::Burst;
 use tokio::runtime::Handle;
@@ -12,11 +11,11 @@ use tracing::Span;
 
 use super::channels::{AlicesChannel, gone, in_turn};
 use super::wire::Wire;
+use crate::logic::Grant;
 
 /// How a round gets its turns on the fiber, and reports on them.
 pub(super) struct Turns {
-    /// How long each burst may last.
-    pub(super) granted: mpsc::Receiver<Duration>,
+    pub(super) granted: mpsc::Receiver<Grant>,
     pub(super) tell: Box<dyn Fn(FiberNews) + Send>,
 }
 
@@ -72,8 +71,8 @@ impl Driver {
         self.runtime.block_on(self.stop.run_until_cancelled(step)).ok_or_else(gone)?
     }
 
-    /// Returns how long the round's next burst may last.
-    pub(super) fn wait_for_turn(&self, turns: &mut Turns) -> Result<Duration, Status> {
+    /// Returns the terms of the round's next burst.
+    pub(super) fn wait_for_turn(&self, turns: &mut Turns) -> Result<Grant, Status> {
         self.wait_patiently(async { turns.granted.recv().await.ok_or_else(gone) })
     }
 

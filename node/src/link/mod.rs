@@ -16,5 +16,5 @@ mod session;
 mod wire;
 
 pub(crate) use end::{LinkEnd, LinkEnds};
-pub(crate) use sending::Reservation;
+pub(crate) use sending::{Reservation, SendingEnd};
 pub(crate) use wire::Wire;

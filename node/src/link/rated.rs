@@ -49,7 +49,7 @@ fn make(
     let failure = |status| driver.wire.round_failure(&status);
     (turns.tell)(FiberNews::Needed);
     loop {
-        let at_most = driver.wait_for_turn(&mut turns).map_err(failure)?;
+        let at_most = driver.wait_for_turn(&mut turns).map_err(failure)?.length;
         let burst = round.burst(&driver.wire.physical(), at_most)?;
         (turns.tell)(FiberNews::Sent(burst));
         if burst.is_last {

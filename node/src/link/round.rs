@@ -18,7 +18,7 @@ use super::channels::{AlicesChannel, BobsChannel, gone, violation};
 use super::chatter;
 use super::driver::{Driver, FiberNews, Turns};
 use super::wire::{Wire, refusal};
-use crate::logic::{FinishedRound, RoundOrder};
+use crate::logic::{FinishedRound, Grant, RoundOrder};
 
 /// How many batches of photons may wait, at either end.
 pub(super) const PHOTON_QUEUE: usize = 4;
@@ -117,10 +117,9 @@ impl Driver {
                 if !is_on_fiber {
                     (turns.tell)(FiberNews::Needed);
                 }
-                let at_most = self.wait_for_turn(turns)?;
-                if let Some(burst) =
-                    alice.start_burst(&self.wire.physical().link, at_most.as_secs_f64())
-                {
+                let Grant { length, loss_db } = self.wait_for_turn(turns)?;
+                let link = self.wire.physical().link.dimmed(loss_db);
+                if let Some(burst) = alice.start_burst(&link, length.as_secs_f64()) {
                     is_on_fiber = !burst.is_last;
                     (turns.tell)(FiberNews::Sent(burst));
                 }

@@ -22,11 +22,14 @@ use super::session::{Session, SessionSlot};
 use super::wire::Wire;
 use super::{rated, round};
 use crate::logic::{
-    FinishedRound, Note, Order, Origin, Outage, Outline, RatedRound, RoundOrder, Supervisor, Ticket,
+    FinishedRound, Grant, Note, Order, Origin, Outage, Outline, RatedRound, RoundOrder, Supervisor,
+    Ticket,
 };
 
 /// A round with this much left is worth a warning when nobody waits for it.
 const LONG_ROUND: Duration = Duration::from_secs(60);
+/// Processes that start together differ by less than this.
+const HARMLESS_JUMP: Duration = Duration::from_secs(1);
 
 /// The end that sends photons and manages the link's key.
 pub(crate) struct SendingEnd {
@@ -51,7 +54,7 @@ struct State {
 
 /// The way to a round that is being computed.
 struct RoundHandle {
-    turns: mpsc::Sender<Duration>,
+    turns: mpsc::Sender<Grant>,
     stop: CancellationToken,
 }
 
@@ -115,10 +118,28 @@ impl SendingEnd {
         self.drive(|state, now| event(&mut state.supervisor, now))
     }
 
+    /// The network's clock has jumped ahead by this much.
+    pub(crate) fn notice_jump(self: &Arc<Self>, jump: Duration) {
+        let follows_clock =
+            self.wire.id.nominal().loss_table().is_some() && self.wire.node.pace == Pace::Realtime;
+        if follows_clock && jump > HARMLESS_JUMP {
+            self.update(Supervisor::start_over);
+        }
+        self.timer_moved.notify_one();
+    }
+
+    /// Only a loss table needs the network's clock, whose jumps would age the key of other links.
+    fn now(&self) -> Duration {
+        match self.wire.id.nominal().loss_table() {
+            Some(_) => self.wire.node.network_clock.now(),
+            None => self.wire.node.now(),
+        }
+    }
+
     /// Wakes the supervisor whenever it has asked for that.
     pub(super) async fn keep_time(self: Arc<Self>) {
         loop {
-            let pause = self.state.lock().wake_at.saturating_sub(self.wire.node.now());
+            let pause = self.state.lock().wake_at.saturating_sub(self.now());
             if timeout(pause, self.timer_moved.notified()).await.is_err() {
                 self.update(Supervisor::tick);
             }
@@ -128,7 +149,7 @@ impl SendingEnd {
     /// No order blocks, so they are all carried out under the lock, and in order.
     fn drive<T>(self: &Arc<Self>, event: impl FnOnce(&mut State, Duration) -> T) -> T {
         let state = &mut *self.state.lock();
-        let result = event(state, self.wire.node.now());
+        let result = event(state, self.now());
         let replaced = || self.wire.id.outage_failure(&Outage::Connecting);
         state.session.follow(state.supervisor.session(), replaced);
         while let Some(order) = state.supervisor.next_order() {
@@ -157,9 +178,9 @@ impl SendingEnd {
                 // On the wall clock anything may happen at any time. At fast pace a burst is over
                 // in milliseconds, however long its emulated time.
                 let is_live = self.wire.node.pace == Pace::Realtime;
-                let length = burst.length(if is_live { Duration::ZERO } else { Duration::MAX });
+                let grant = burst.grant(if is_live { Duration::ZERO } else { Duration::MAX });
                 // A round that has broken off says so by itself.
-                state.rounds.get(&burst.round).map(|round| round.turns.try_send(length));
+                state.rounds.get(&burst.round).map(|round| round.turns.try_send(grant));
             }
             Order::DropRound(number) => {
                 state.rounds.remove(&number).inspect(|round| round.stop.cancel());
@@ -175,7 +196,7 @@ impl SendingEnd {
     async fn run_round(
         self: Arc<Self>,
         order: RoundOrder,
-        turns: mpsc::Receiver<Duration>,
+        turns: mpsc::Receiver<Grant>,
         stop: CancellationToken,
     ) {
         let number = order.number;
@@ -195,7 +216,7 @@ impl SendingEnd {
     async fn compute(
         self: &Arc<Self>,
         order: RoundOrder,
-        turns: mpsc::Receiver<Duration>,
+        turns: mpsc::Receiver<Grant>,
         stop: CancellationToken,
     ) -> Result<FinishedRound, Failure> {
         let (end, number) = (self.clone(), order.number);
@@ -213,8 +234,8 @@ impl SendingEnd {
             let classical = self.open(&order, round.outline()).await?;
             return rated::send(&self.wire, classical, round, turns, stop).await;
         }
-        let (order, plan) = self.plan(order, RoundOrder::plan).await?;
-        let classical = self.open(&order, Outline::of(&plan)).await?;
+        let (order, (plan, outline)) = self.plan(order, RoundOrder::plan).await?;
+        let classical = self.open(&order, outline).await?;
         tracing::info!(bits = plan.round.bits, pulses = plan.round.expected_pulses(), "opened");
         let turns = self.takes_bursts.load(Ordering::Relaxed).then_some(turns);
         round::send(&self.wire, classical, &order, plan, turns, stop).await
@@ -284,7 +305,7 @@ impl Reservation {
             epsilon,
             compromised,
             emulated_s: Some(drawn.waited.as_secs_f64()),
-            age_s: wire.node.now().saturating_sub(made).as_secs_f64(),
+            age_s: self.end.now().saturating_sub(made).as_secs_f64(),
         };
         Ok((drawn.bits, PadId { session, spans: drawn.spans.iter().map(Into::into).collect() }))
     }

@@ -23,5 +23,5 @@ pub(crate) use manager::{Drawn, Ticket};
 pub(crate) use shares::{Share, Shares};
 pub(crate) use store::{Origin, Spans};
 pub(crate) use supervisor::{
-    FinishedRound, KEEP_INTERVAL, Note, Order, Outline, RatedRound, RoundOrder, Supervisor,
+    FinishedRound, Grant, KEEP_INTERVAL, Note, Order, Outline, RatedRound, RoundOrder, Supervisor,
 };

@@ -1,16 +1,18 @@
 //! The output of `plan`.
 
+mod pass;
 mod rounds;
 
 use std::io::{self, Write};
 
 use anyhow::Result;
-use bb84::PlanError;
+use bb84::plan::NoPass;
 use config::{Settings, Topology};
 use serde::Serialize;
 use study::counted;
 
 use super::units::{bit_rate, duration};
+use pass::Pass;
 use rounds::Rounds;
 
 /// What a key will cost on one link.
@@ -25,6 +27,8 @@ pub(crate) struct LinkPlan {
     length_km: f64,
     bits: u64,
     simulated: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pass: Option<Pass>,
     #[serde(flatten)]
     cost: Cost,
 }
@@ -42,13 +46,19 @@ impl LinkPlan {
         place: Option<(&Topology, usize)>,
         settings: &Settings,
         bits: u64,
-    ) -> Result<Self, PlanError> {
+    ) -> Result<Self, NoPass> {
+        let first_pass =
+            settings.loss_table().map(|table| Pass::first(&settings.link, &table, bits));
+        let (pass, steady) = first_pass.transpose()?.unzip();
         let cost = match settings.key_rate_bps().transpose()? {
             Some(steady_key_bps) => {
                 let emulated_s = bits as f64 / steady_key_bps;
                 Cost::Rated { pulses: 0, emulated_s, steady_key_bps, epsilon: None }
             }
-            None => Cost::Simulated(Box::new(Rounds::new(&settings.link, bits)?)),
+            None => Cost::Simulated(Box::new(Rounds::new(
+                steady.as_ref().unwrap_or(&settings.link),
+                bits,
+            )?)),
         };
         Ok(Self {
             link: place.map(|(topology, link)| topology.endpoints(link).map(str::to_owned)),
@@ -57,6 +67,7 @@ impl LinkPlan {
             length_km: settings.link.length_km,
             bits,
             simulated: !settings.is_rated(),
+            pass,
             cost,
         })
     }
@@ -67,7 +78,9 @@ impl LinkPlan {
 
     fn emulated_s(&self) -> f64 {
         match &self.cost {
-            Cost::Simulated(rounds) => rounds.emulated_s,
+            Cost::Simulated(rounds) => {
+                rounds.emulated_s + self.pass.as_ref().map_or(0.0, |pass| pass.start_s)
+            }
             Cost::Rated { emulated_s, .. } => *emulated_s,
         }
     }
@@ -83,7 +96,8 @@ impl LinkPlan {
                 ("security", "not simulated, so no ε is claimed".to_owned()),
             ],
         };
-        rows.iter().try_for_each(|(name, value)| writeln!(out, "  {name:<17}{value}"))
+        let mut rows = self.pass.iter().flat_map(Pass::rows).chain(rows);
+        rows.try_for_each(|(name, value)| writeln!(out, "  {name:<17}{value}"))
     }
 }
 

@@ -178,7 +178,15 @@ fn settings(rng: &mut impl Rng) -> String {
     ];
     let [protocol, keys] = [protocol.choose(rng).unwrap(), keys.choose(rng).unwrap()];
     let rate = ["none", "none", "none", "none", "planned", "700"].choose(rng).unwrap();
+    let tables = [
+        "loss_table: [[10, 6], [25, 0], [40, 6]], loss_repeat_s: 900",
+        "loss_table: [[0, 0], [30, 3], [60, 0]], loss_repeat_s: 60",
+        "loss_table: [[0, 0], [7200, 3]]",
+    ];
+    let has_table = *rate == "none" && !protocol.contains("block") && rng.random_bool(0.2);
+    let fiber = tables.choose(rng).filter(|_| has_table).unwrap_or(&"");
     format!(
-        "length_km: {length_km}, key_rate_bps: {rate}, protocol: {{ {protocol} }}, keys: {{ {keys} }}"
+        "length_km: {length_km}, key_rate_bps: {rate}, fiber: {{ {fiber} }}, \
+         protocol: {{ {protocol} }}, keys: {{ {keys} }}"
     )
 }

@@ -79,7 +79,7 @@ fn the_stores_agree(link: &EmulatedLink<TransferId>) {
 /// anyway, and so hide a claim that is never answered.
 fn every_waiting_request_can_still_end(network: &Network) {
     for sender in network.links.iter().filter_map(|link| link.sender.as_ref()) {
-        let is_at_work = sender.session().is_ok() && sender.has_awaited_round();
+        let is_at_work = sender.session().is_ok() && sender.is_at_work();
         assert!(is_at_work || sender.keys().waiting_bits() == 0, "a claim waits for an idle link");
     }
     for (&number, delivery) in &network.deliveries {

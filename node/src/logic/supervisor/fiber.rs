@@ -3,10 +3,12 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use bb84::link::LossTable;
 use bb84::protocol::Burst;
 use config::lab::Pace;
 use proto::OVERTAKEN_SHARE;
 
+use super::light::Light;
 use super::orders::BurstOrder;
 use super::round::Round;
 use super::rounds::Rounds;
@@ -23,6 +25,7 @@ const FEWEST_TURNS: u32 = 16;
 /// Rounds that nobody waits for get the fiber only when it would be idle.
 pub(super) struct Fiber {
     pace: Pace,
+    table: Option<LossTable>,
     /// The emulated time of the latest thing that could have caused a round to be ordered.
     clock: Duration,
     /// The emulated time at which the latest burst ends.
@@ -43,9 +46,9 @@ struct Turn {
 }
 
 impl Fiber {
-    pub(super) fn new(pace: Pace) -> Self {
+    pub(super) fn new(pace: Pace, table: Option<LossTable>) -> Self {
         let (clock, free_at) = (Duration::ZERO, Duration::ZERO);
-        Self { pace, clock, free_at, turn: None, owed_s: 0.0, pulses: 0 }
+        Self { pace, table, clock, free_at, turn: None, owed_s: 0.0, pulses: 0 }
     }
 
     pub(super) fn clock(&self) -> Duration {
@@ -54,6 +57,31 @@ impl Fiber {
 
     pub(super) fn free_at(&self) -> Duration {
         self.free_at
+    }
+
+    /// Whether its loss changes with time. A round is then planned for the very time at which it
+    /// will fly, so nothing may overtake it.
+    pub(super) fn follows_a_table(&self) -> bool {
+        self.table.is_some()
+    }
+
+    /// The link's own time: the present, or at fast pace as far as its rounds have come.
+    pub(super) fn time(&self, now: Duration) -> Duration {
+        if self.pace == Pace::Realtime { now } else { self.clock.max(self.free_at) }
+    }
+
+    pub(super) fn light(&self, now: Duration) -> Light {
+        Light::of(self.table.as_ref(), self.time(now))
+    }
+
+    /// When the link is next lit or dark, if it has to wait for that.
+    pub(super) fn next_change(&self, now: Duration) -> Option<Duration> {
+        self.light(now).next_change().filter(|_| self.pace == Pace::Realtime)
+    }
+
+    /// Carries nothing before the emulated time `start`.
+    pub(super) fn rest_until(&mut self, start: Duration) {
+        self.free_at = self.free_at.max(start);
     }
 
     /// Moves the clock to the present, and returns it. At fast pace only rounds take any time.
@@ -100,10 +128,27 @@ impl Fiber {
             };
         // A round that is still opening is worth the moment's wait.
         round.is_sending().then(|| {
+            let loss = self.loss_for(round);
             self.turn = Some(Turn { round: round.number, debt });
             let short_s = round.short_burst_s().clamp(*SHORT_BURST_S.start(), *SHORT_BURST_S.end());
-            BurstOrder { round: round.number, short: Duration::from_secs_f64(short_s), longest }
+            BurstOrder {
+                round: round.number,
+                short: Duration::from_secs_f64(short_s),
+                longest,
+                loss,
+            }
         })
+    }
+
+    /// The table's loss during the next burst of `round`, and how long that holds.
+    fn loss_for(&self, round: &Round) -> (f64, Duration) {
+        let Some(table) = &self.table else { return (0.0, Duration::MAX) };
+        // A pulse meets the loss of the middle of its period, wherever the steps are rounded to.
+        let at_s = round.next_start(self.free_at).as_secs_f64() + round.period_s() / 2.0;
+        match table.step_at(at_s) {
+            Some(step) => (step.loss_db, Duration::from_secs_f64(step.left_s + round.period_s())),
+            None => (LossTable::DARK_DB, Duration::MAX),
+        }
     }
 
     /// When the next turn can be given, if a round is waiting for that.

@@ -1,8 +1,10 @@
 //! The sending end of a link, which decides all that the link does.
 
 mod fiber;
+mod light;
 mod orders;
 mod outline;
+mod planning;
 mod rated;
 mod round;
 mod rounds;
@@ -12,8 +14,8 @@ mod tests;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use bb84::Seed;
 use bb84::protocol::Burst;
-use bb84::{Planner, Seed};
 use config::lab::Pace;
 use config::{LinkState, Supply};
 use proto::pb::failure::Kind;
@@ -25,14 +27,19 @@ use super::health::{Diagnosis, LinkHealth};
 use super::manager::{Drawn, Harvest, KeyManager, Ticket};
 use super::store::Spans;
 use fiber::Fiber;
-pub(crate) use orders::{FinishedRound, Note, Order, RoundOrder};
+use light::Light;
+pub(crate) use orders::{FinishedRound, Grant, Note, Order, RoundOrder};
 pub(crate) use outline::Outline;
+use planning::Planning;
 pub(crate) use rated::RatedRound;
 use round::{Purpose, Round};
 use rounds::Rounds;
 
 /// The least time between two lists of what the receiver should [keep](Supervisor::to_keep).
 pub(crate) const KEEP_INTERVAL: Duration = Duration::from_millis(250);
+
+/// A low satellite's pass is shorter than this. On a longer table the stock is made as on any link.
+const LONGEST_WHOLE_PASS_S: f64 = 1800.0;
 
 /// One link's key manager, planner, health, rounds and fiber.
 ///
@@ -47,7 +54,7 @@ pub(crate) struct Supervisor {
     seed: Seed,
     connection: Connection,
     keys: KeyManager,
-    planner: Planner,
+    planning: Planning,
     health: LinkHealth,
     rounds: Rounds,
     fiber: Fiber,
@@ -66,13 +73,13 @@ impl Supervisor {
     pub(crate) fn new(id: EndId, seed: Seed, pace: Pace) -> Self {
         Self {
             keys: KeyManager::new(id.nominal().keys),
-            planner: Planner::new(&id.nominal().link),
+            planning: Planning::of(id.nominal()),
+            fiber: Fiber::new(pace, id.nominal().loss_table()),
             id,
             seed,
             connection: Connection::NEW,
             health: LinkHealth::default(),
             rounds: Rounds::default(),
-            fiber: Fiber::new(pace),
             orders: VecDeque::new(),
             qber: None,
             now: Duration::ZERO,
@@ -132,6 +139,7 @@ impl Supervisor {
     pub(crate) fn round_opened(&mut self, number: u32, plan: Outline, now: Duration) {
         if let Some(round) = self.rounds.get_mut(number) {
             round.follow(plan);
+            self.fiber.rest_until(plan.start);
         }
         self.tick(now);
     }
@@ -162,6 +170,12 @@ impl Supervisor {
         if let Some(round) = self.rounds.get_mut(number) {
             round.end(result);
         }
+        self.tick(now);
+    }
+
+    /// It is much later than was thought, so the rounds under way are for a time that has gone.
+    pub(crate) fn start_over(&mut self, now: Duration) {
+        self.drop_rounds();
         self.tick(now);
     }
 
@@ -201,6 +215,7 @@ impl Supervisor {
         let timers = [
             self.rounds.next_due(),
             self.fiber.next_free(&self.rounds, self.now),
+            self.fiber.next_change(self.now),
             self.keys.next_expiry(),
             self.health.rests_until(self.now),
         ];
@@ -228,9 +243,12 @@ impl Supervisor {
 
     /// The link as a router should see it, for a request of `bits`.
     pub(crate) fn state(&self, bits: u64) -> LinkState {
+        let dark_until_s = self.fiber.light(self.now).dark_until_s();
         let supply = Supply {
             queued_bits: self.keys.queued_ahead_of(bits),
             longest_round: RoundUnderWay::longest(self.rounds.iter().filter_map(Round::status)),
+            dark_s: dark_until_s
+                .map_or(0.0, |until_s| until_s - self.fiber.time(self.now).as_secs_f64()),
             ..Supply::stored(self.keys.spare_bits())
         };
         self.check_usable().map_or_else(|failure| failure.link_state(), |()| LinkState::Up(supply))
@@ -256,6 +274,7 @@ impl Supervisor {
             waiting_bits: self.keys.waiting_bits(),
             rounds: rounds.collect(),
             backlog_bits: self.keys.backlog(),
+            dark_until_s: self.fiber.light(self.now).dark_until_s(),
         }
     }
 
@@ -264,9 +283,12 @@ impl Supervisor {
         &self.keys
     }
 
+    /// Whether something is coming that will move its waiting claims on.
     #[cfg(test)]
-    pub(crate) fn has_awaited_round(&self) -> bool {
-        self.rounds.iter().any(|round| round.purpose.is_awaited())
+    pub(crate) fn is_at_work(&self) -> bool {
+        let is_in_line = self.fiber.follows_a_table() && !self.rounds.is_empty();
+        let awaits_a_pass = matches!(self.fiber.light(self.now), Light::Dark { until: Some(_) });
+        is_in_line || awaits_a_pass || self.rounds.iter().any(|round| round.purpose.is_awaited())
     }
 
     /// Whether every queue is within its bound.
@@ -318,8 +340,17 @@ impl Supervisor {
 
     /// Orders a round for `bits` of key, of which `needed_bits` are what it is for.
     fn open(&mut self, session: SessionId, purpose: Purpose, needed_bits: u64, bits: u64) {
+        if self.fiber.follows_a_table() && !self.clear_the_way(purpose) {
+            return;
+        }
         let room = || self.keys.room_for_stock(self.rounds.planned_bits(purpose));
         let most_bits = if purpose == Purpose::Stock { room() } else { bits };
+        // Each round pays for its own sample and margins, so a pass gives the most key as one.
+        let (needed_bits, bits) = if purpose == Purpose::Stock && self.has_short_pass_ahead() {
+            (most_bits, most_bits)
+        } else {
+            (needed_bits, bits)
+        };
         let number = self.rounds.add(purpose, needed_bits, self.fiber.clock());
         self.orders.push_back(Order::OpenRound(Box::new(RoundOrder {
             session,
@@ -328,13 +359,41 @@ impl Supervisor {
             id: self.id.clone(),
             bits: bits.max(self.health.least_order()),
             most_bits,
-            planner: self.planner.clone(),
+            from: self.fiber.clock().max(self.fiber.free_at()),
+            planning: self.planning.clone(),
         })));
+    }
+
+    /// Whether a link with a loss table can open a round for `purpose` now. It flies one at a time,
+    /// and none is planned before its pass, since until then the need for key may change.
+    fn clear_the_way(&mut self, purpose: Purpose) -> bool {
+        if purpose.is_awaited() {
+            self.rounds.take_abandoned_senders().iter().for_each(|round| self.drop_round(round));
+        }
+        let must_wait = match self.fiber.light(self.now) {
+            Light::Lit { .. } => false,
+            // The plan then fails, and says why to those who wait.
+            Light::Dark { until: None } => purpose.lane().is_none(),
+            Light::Dark { .. } => self.fiber.next_change(self.now).is_some(),
+        };
+        !must_wait && !self.rounds.iter().any(Round::needs_fiber)
+    }
+
+    /// Whether the next round's pass ends soon enough for requests to wait for all of it.
+    fn has_short_pass_ahead(&self) -> bool {
+        let from_s = self.fiber.clock().max(self.fiber.free_at()).as_secs_f64();
+        let pass = self.id.nominal().loss_table().and_then(|table| table.pass_from(from_s));
+        pass.is_some_and(|pass| pass.end - pass.start <= LONGEST_WHOLE_PASS_S)
     }
 
     /// Takes in the result of a round whose time has come.
     fn file(&mut self, mut round: Round) {
-        let (number, lane, time) = (round.number, round.purpose.lane(), round.time());
+        let (number, mut lane, mut time) = (round.number, round.purpose.lane(), round.time());
+        if self.fiber.follows_a_table() {
+            // Claims wait for the pass, and then for its round, whoever that was ordered for.
+            time.start = Duration::ZERO;
+            lane = lane.or_else(|| Some(self.keys.deficits().first()?.0));
+        }
         if round.has_broken_off() {
             self.keys.charge(round.epsilon());
         }
@@ -344,7 +403,7 @@ impl Supervisor {
                 let harvest = Harvest { round: number, lane, report, key, time };
                 let report = self.keys.deposit(harvest, self.now);
                 if !report.is_rated {
-                    self.planner.learn(&report);
+                    self.planning.learn(&report);
                 }
                 self.qber = report.qber.or(self.qber);
                 let diagnosis = self.health.count(&report, p_abort, self.now);
@@ -356,8 +415,10 @@ impl Supervisor {
             }
             // The round could not be planned or opened, which says nothing of the others.
             Some(Err(failure)) => {
-                self.health.rest(self.now);
-                lane.inspect(|&lane| self.keys.fail_lane(lane, &failure));
+                let is_hopeless = failure.kind() == Kind::Unplannable;
+                let pass_end = self.fiber.next_change(self.now).filter(|_| is_hopeless);
+                self.health.rest(pass_end.unwrap_or(self.now));
+                round.purpose.lane().inspect(|&lane| self.keys.fail_lane(lane, &failure));
                 self.orders.push_back(Order::Note(Note::GaveUp(failure)));
                 None
             }

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use bb84::protocol::Report;
-use bb84::{Bits, Plan, Planner, Seed};
+use bb84::{Bits, Plan, Seed};
 use proto::pb::Failure;
 
+use super::outline::Outline;
+use super::planning::Planning;
 use crate::logic::connection::SessionId;
 use crate::logic::end_id::EndId;
 use crate::logic::manager::Ticket;
@@ -48,17 +50,15 @@ pub(crate) struct RoundOrder {
     pub(super) bits: u64,
     /// More than this would be of no use.
     pub(super) most_bits: u64,
-    pub(super) planner: Planner,
+    /// The emulated time from which the fiber is free for it.
+    pub(super) from: Duration,
+    pub(super) planning: Planning,
 }
 
 impl RoundOrder {
     /// The plan for a link that simulates its photons. It can take a search, so keep it off async threads.
-    pub(crate) fn plan(&self) -> Result<Plan, Failure> {
-        let runnable = |plan: Plan| plan.check_runnable(&self.id.nominal().link).map(|()| plan);
-        self.planner
-            .plan(self.bits)
-            .and_then(runnable)
-            .map_err(|cause| self.id.unplannable(self.bits, &cause))
+    pub(crate) fn plan(&self) -> Result<(Plan, Outline), Failure> {
+        self.planning.plan(&self.id, self.bits, self.from)
     }
 }
 
@@ -70,12 +70,24 @@ pub(crate) struct BurstOrder {
     pub(super) short: Duration,
     /// Other rounds need the fiber after this long.
     pub(super) longest: Duration,
+    /// The loss of the link's table, and how long that holds.
+    pub(super) loss: (f64, Duration),
+}
+
+/// The terms of one burst.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Grant {
+    /// How long it may be.
+    pub(crate) length: Duration,
+    /// The loss that it meets on top of the physical link's.
+    pub(crate) loss_db: f64,
 }
 
 impl BurstOrder {
-    /// How long the burst may be, if for `calm` the link cannot change and no request can come.
-    pub(crate) fn length(self, calm: Duration) -> Duration {
-        calm.min(self.longest).max(self.short)
+    /// The burst's terms, if for `calm` the link cannot change and no request can come.
+    pub(crate) fn grant(self, calm: Duration) -> Grant {
+        let (loss_db, holds_for) = self.loss;
+        Grant { length: calm.min(self.longest).max(self.short).min(holds_for), loss_db }
     }
 }
 

@@ -1,5 +1,7 @@
 //! What a supervisor needs to know of a round's plan.
 
+use std::time::Duration;
+
 use bb84::Plan;
 
 /// While anything could change, a burst gives about this many sifted bits. A small key needs twice
@@ -19,10 +21,12 @@ pub(crate) struct Outline {
     pub(super) period_s: f64,
     /// How long a burst may be, and still hold nothing up.
     pub(super) short_burst_s: f64,
+    /// It is planned for the loss from this emulated time on, and must not start sooner.
+    pub(super) start: Duration,
 }
 
 impl Outline {
-    pub(crate) fn of(plan: &Plan) -> Self {
+    pub(super) fn of(plan: &Plan, start: Duration) -> Self {
         let (round, model) = (&plan.round, plan.round.model);
         Self {
             bits: round.bits,
@@ -32,6 +36,7 @@ impl Outline {
             later_pulses: plan.pulses() - round.expected_pulses(),
             period_s: model.period_s,
             short_burst_s: SHORT_BURST_BITS / model.p_sift * model.period_s,
+            start,
         }
     }
 }

@@ -45,6 +45,7 @@ impl RatedRound {
             later_pulses: wanted - bits,
             period_s: 1.0 / key_bps,
             short_burst_s: SHORTEST_BURST_S.max(SHORT_BURST_BITS / key_bps),
+            start: Duration::ZERO,
         };
         let (id, seed) = (order.id.clone(), order.seed.clone());
         Ok(Self { id, seed, outline, made_bits: 0.0, seconds: 0.0 })

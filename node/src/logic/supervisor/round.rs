@@ -88,9 +88,14 @@ impl Round {
         self.stage = Stage::Sending;
     }
 
+    /// When its next burst starts, if the fiber is `free` from then on.
+    pub(super) fn next_start(&self, free: Duration) -> Duration {
+        free.max(self.on_fiber.end)
+    }
+
     /// Counts a burst that started when the fiber was `free`, and returns when it ends.
     pub(super) fn count(&mut self, burst: Burst, free: Duration) -> Duration {
-        let start = free.max(self.on_fiber.end);
+        let start = self.next_start(free);
         if self.flown_s == 0.0 {
             self.on_fiber.start = start;
         }
@@ -187,8 +192,11 @@ impl Round {
 
     /// How long the rest of its pulses would take with the fiber to themselves.
     pub(super) fn time_left(&self) -> Duration {
-        let period_s = self.plan.map_or(0.0, |plan| plan.period_s);
-        Duration::from_secs_f64(self.pulses_left() as f64 * period_s)
+        Duration::from_secs_f64(self.pulses_left() as f64 * self.period_s())
+    }
+
+    pub(super) fn period_s(&self) -> f64 {
+        self.plan.map_or(0.0, |plan| plan.period_s)
     }
 
     pub(super) fn short_burst_s(&self) -> f64 {

@@ -95,6 +95,13 @@ impl Rounds {
         self.under_way.extract_if(.., |round| surplus.contains(&round.number)).collect()
     }
 
+    /// Removes the abandoned rounds that still have pulses to send.
+    pub(super) fn take_abandoned_senders(&mut self) -> Vec<Round> {
+        let is_idle =
+            |round: &mut Round| round.purpose == Purpose::Abandoned && round.needs_fiber();
+        self.under_way.extract_if(.., is_idle).collect()
+    }
+
     /// When the next round that has been computed will be due.
     pub(super) fn next_due(&self) -> Option<Duration> {
         (0..self.under_way.len()).filter_map(|index| self.due(index)).min()

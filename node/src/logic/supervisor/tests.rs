@@ -24,9 +24,9 @@ fn run(supervisor: &mut Supervisor, report: &Report, now: Duration) -> Vec<Resul
     while let Some(order) = supervisor.next_order() {
         match order {
             Order::OpenRound(order) => {
-                let plan = order.plan().unwrap();
+                let (plan, outline) = order.plan().unwrap();
                 let key = Bits::zeros(report.key_bits as usize);
-                supervisor.round_opened(order.number, Outline::of(&plan), now);
+                supervisor.round_opened(order.number, outline, now);
                 let finished = FinishedRound::new(&plan, report.clone(), key);
                 supervisor.round_ended(order.number, Ok(finished), now);
             }
@@ -82,7 +82,7 @@ fn a_tiny_round_that_gives_nothing_is_followed_by_one_with_a_margin() {
     let mut planned = Vec::new();
     while let Some(order) = supervisor.next_order().filter(|_| planned.len() < 2) {
         if let Order::OpenRound(order) = order {
-            let plan = order.plan().unwrap();
+            let plan = order.plan().unwrap().0;
             planned.push(plan.round.bits);
             let finished = FinishedRound::new(&plan, giving(0), Bits::default());
             supervisor.round_ended(order.number, Ok(finished), NOW);

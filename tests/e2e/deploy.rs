@@ -1,5 +1,7 @@
 //! What `deploy` and `init` write. The scripts `test-containers.sh` and `test-hosts.sh` run it.
 
+use std::collections::HashSet;
+
 use serde_json::json;
 
 use crate::support::{Sandbox, eventually, files_in, list, text};
@@ -24,6 +26,41 @@ fn each_container_gets_its_own_key_and_no_other() {
     sandbox.fails("deploy compose net.yaml --out lab", 2, "lab is not empty");
     sandbox.fails("up --lab lab", 2, "is a compose deployment");
     sandbox.fails("deploy hosts net.yaml --out other", 2, "node alice has no address");
+}
+
+#[test]
+fn new_files_get_new_secrets_on_swarm_and_new_pods_on_kubernetes() {
+    let sandbox = Sandbox::with_example("pair");
+    let lines_with = |target: &str, file: &str, words: &str| {
+        let [old, new] = ["old", "new"].map(|age| {
+            sandbox.ok(&format!("deploy {target} net.yaml --out {age}-{target}"));
+            let text =
+                std::fs::read_to_string(sandbox.path().join(format!("{age}-{target}/{file}")));
+            text.unwrap()
+                .lines()
+                .filter(|line| line.contains(words))
+                .map(str::to_owned)
+                .collect::<HashSet<_>>()
+        });
+        (new.len(), new.intersection(&old).count())
+    };
+    // One for each of the three processes, and none that the two folders share.
+    assert_eq!(lines_with("compose", "stack.yaml", "source: key-"), (3, 0));
+    assert_eq!(lines_with("kubernetes", "kubernetes.yaml", "qkdlab/files"), (3, 0));
+}
+
+#[test]
+fn kubernetes_takes_what_fits_in_a_secret_and_nothing_is_written_otherwise() {
+    let padded_to = |kib: usize| {
+        let pair = Sandbox::new().ok("init pair");
+        Sandbox::with(&(pair + &format!("#{}\n", "-".repeat(1022)).repeat(kib)))
+    };
+    let steps = padded_to(1000).ok("deploy kubernetes net.yaml --out lab");
+    assert!(steps.contains("kubectl apply --server-side -f kubernetes.yaml"), "{steps}");
+
+    let too_large = padded_to(1024);
+    too_large.fails("deploy kubernetes net.yaml --out lab", 2, "a Secret holds 1024 KiB");
+    assert!(files_in(&too_large.path().join("lab")).is_empty());
 }
 
 #[test]
@@ -78,7 +115,7 @@ fn generated_networks_have_the_size_asked_and_are_connected() {
         let checked = sandbox.json("check net.yaml");
         assert_eq!((list(&checked["nodes"]).len(), &checked["warnings"]), (nodes, &json!([])));
         assert!(links.contains(&list(&checked["links"]).len()), "{shape}");
-        let linked: std::collections::HashSet<_> = list(&checked["links"])
+        let linked: HashSet<_> = list(&checked["links"])
             .iter()
             .flat_map(|link| list(&link["endpoints"]))
             .map(text)

@@ -10,6 +10,7 @@ mod deploy;
 mod etsi;
 mod failures;
 mod fit;
+mod forwards;
 mod import;
 mod lab;
 mod networks;

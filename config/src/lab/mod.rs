@@ -98,13 +98,19 @@ impl Lab {
     /// Writes the manifest and the topology. A process that is reading them sees each one whole.
     pub fn save(&self) -> io::Result<()> {
         fs::create_dir_all(&self.dir)?;
-        let manifest = serde_json::to_string_pretty(&self.manifest)? + "\n";
-        for (name, text) in [(MANIFEST, &manifest), (TOPOLOGY, &self.topology.document.text)] {
+        for (name, text) in self.description()? {
             let draft = self.dir.join(format!("{name}.new"));
             fs::write(&draft, text)?;
             fs::rename(&draft, self.dir.join(name))?;
         }
         Ok(())
+    }
+
+    /// The name and the text of each file that [`Self::save`] writes.
+    #[doc(hidden)]
+    pub fn description(&self) -> io::Result<[(&'static str, String); 2]> {
+        let manifest = serde_json::to_string_pretty(&self.manifest)? + "\n";
+        Ok([(MANIFEST, manifest), (TOPOLOGY, self.topology.document.text.clone())])
     }
 
     /// The folders in `dir` that a process could be running from, whatever the manifest says.

@@ -10,7 +10,8 @@ use config::to_yaml;
 use rustix::process::{getegid, geteuid};
 use serde_json::{Map, Value, json};
 
-use super::containers::{Containers, IMAGE_USER, MOUNT, files_of};
+use super::containers::{Containers, IMAGE_USER, MOUNT};
+use super::swarm::Stack;
 use super::{DeployedProcess, Steps};
 use crate::files::{self, PLAIN};
 
@@ -18,13 +19,8 @@ const COMPOSE_HEADER: &str = "\
 # Start with `docker compose up -d`. Ports are published on this machine's loopback only.
 # Each container runs as the owner of its folder under sites/, so that it can read its key.
 ";
-const STACK_HEADER: &str = "\
-# Start with `docker stack deploy -c stack.yaml NAME`, after loading the image on every host.
-# Swarm publishes ports on EVERY address of every host, not on loopback alone. Each port needs
-# a certificate of this lab or the dashboard's token, but put a firewall in front all the same.
-";
 
-/// Writes the operator's folder, one for each container, `compose.yaml` and `stack.yaml`.
+/// Writes the operator's folder, one for each container, `compose.yaml` and Swarm's files.
 pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
     let containers = Containers::new(lab, &[])?;
     let dir = &containers.outside.dir;
@@ -34,8 +30,7 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
     let image = image.replace('$', "$$");
 
     let mut services = Map::new();
-    let mut stack_services = Map::new();
-    let mut secrets = Map::new();
+    let mut stack = Stack::default();
     for process in DeployedProcess::all(&containers.outside) {
         let site = containers.hand_over(&process)?;
         let name = &process.slug;
@@ -60,29 +55,14 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
             "restart": "unless-stopped",
         });
         services.insert(name.clone(), service(in_compose));
-
-        let mut mounts = Vec::new();
-        for (index, (path, _)) in files_of(&site, process.member)?.into_iter().enumerate() {
-            let source = format!("{name}-{index}");
-            secrets.insert(source.clone(), json!({ "file": format!("./sites/{name}/{path}") }));
-            let target = format!("{MOUNT}/{path}");
-            let owner = IMAGE_USER.to_string();
-            mounts.push(json!({
-                "source": source, "target": target, "uid": owner, "gid": owner, "mode": 0o400,
-            }));
-        }
-        let published =
-            ports.map(|(_, outside, inside)| json!({ "published": outside, "target": inside }));
-        stack_services
-            .insert(name.clone(), service(json!({ "secrets": mounts, "ports": published })));
+        stack.add(&process, &site, &ports, service(json!({})))?;
     }
-    let stack = json!({ "version": "3.8", "services": stack_services, "secrets": secrets });
     files::create(
         &dir.join("compose.yaml"),
         PLAIN,
         &(COMPOSE_HEADER.to_owned() + &to_yaml(&json!({ "services": services }))?),
     )?;
-    files::create(&dir.join("stack.yaml"), PLAIN, &(STACK_HEADER.to_owned() + &to_yaml(&stack)?))?;
+    stack.write(dir)?;
     Ok(&["docker compose up -d"])
 }
 

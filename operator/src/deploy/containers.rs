@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use config::lab::{Endpoint, Lab, Member};
 use config::{Address, slug};
+use sha2::{Digest, Sha256};
 
 use super::{DASHBOARD_PORT, DeployedProcess, ETSI_PORT, GRPC_PORT, hand_over};
 use crate::certificates;
@@ -28,16 +29,7 @@ impl Containers {
     /// Writes the operator's folder. Applications may also dial a node at its name plus `domains`.
     pub(super) fn new(mut outside: Lab, domains: &[String]) -> Result<Self> {
         let topology = outside.topology.clone();
-        let mut inside = outside.clone();
-        let at = |host: &str, port| {
-            Endpoint::new(Address::new("0.0.0.0", port), Address::new(host, port))
-        };
-        inside.manifest.controller = at("controller", GRPC_PORT);
-        inside.manifest.dashboard = at("controller", DASHBOARD_PORT);
-        for (name, node) in &mut inside.manifest.nodes {
-            node.grpc = at(&slug(name), GRPC_PORT);
-            node.etsi = at(&slug(name), ETSI_PORT);
-        }
+        let inside = seen_from_inside(&outside);
         publish_on_loopback(&mut outside)?;
         outside.save()?;
         certificates::issue(&outside, |node| {
@@ -62,6 +54,20 @@ impl Containers {
             (outside[index].0, outside[index].1.address.port, inside[index].1.listen.port)
         })
     }
+}
+
+/// `lab` with every process at its own name.
+pub(super) fn seen_from_inside(lab: &Lab) -> Lab {
+    let mut inside = lab.clone();
+    let at =
+        |host: &str, port| Endpoint::new(Address::new("0.0.0.0", port), Address::new(host, port));
+    inside.manifest.controller = at("controller", GRPC_PORT);
+    inside.manifest.dashboard = at("controller", DASHBOARD_PORT);
+    for (name, node) in &mut inside.manifest.nodes {
+        node.grpc = at(&slug(name), GRPC_PORT);
+        node.etsi = at(&slug(name), ETSI_PORT);
+    }
+    inside
 }
 
 /// Keeps the ports that the topology gives, and finds free ones for the rest.
@@ -96,4 +102,9 @@ pub(super) fn files_of(lab: &Lab, member: Member<'_>) -> Result<Vec<(String, Pat
     }
     files.sort();
     Ok(files)
+}
+
+/// A short name for `content`, which changes when it does and gives none of it away.
+pub(super) fn fingerprint(content: &[u8]) -> String {
+    hex::encode(&Sha256::digest(content)[..8])
 }

@@ -6,9 +6,7 @@ use anyhow::{Context, Result};
 use config::lab::{Endpoint, Lab, Member};
 use config::{Address, Error};
 
-use super::{
-    DASHBOARD_PORT, DeployedProcess, ETSI_PORT, GRPC_PORT, Steps, hand_over, in_background,
-};
+use super::{DASHBOARD_PORT, DeployedProcess, ETSI_PORT, GRPC_PORT, Steps, hand_over};
 use crate::certificates;
 use crate::files::{self, PLAIN, SCRIPT};
 
@@ -72,7 +70,7 @@ pub fn deploy(lab: &Lab) -> Result<Steps> {
         let mut commands = String::new();
         for process in processes {
             let command = format!(r#""${{QKDLAB:-qkdlab}}" {}"#, process.args(".").join(" "));
-            commands += &in_background(&command);
+            commands += &format!("{command} &\npids=\"$pids $!\"\n");
             let name = &process.slug;
             let args = process.args(INSTALLED).join(" ");
             let unit = format!(include_str!("unit.service.in"), name = name, args = args);

@@ -2,21 +2,26 @@
 
 use std::fs;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use config::lab::Lab;
-use config::{slug, to_yaml};
+use config::{Error, slug, to_yaml};
 use serde_json::{Map, Value, json};
 
-use super::containers::{Containers, IMAGE_USER, MOUNT, files_of};
-use super::{DeployedProcess, Steps, in_background};
+use super::containers::{Containers, IMAGE_USER, MOUNT, files_of, fingerprint, seen_from_inside};
+use super::{DeployedProcess, Steps};
 use crate::files::{self, SCRIPT, SECRET};
 
-const HEADER: &str =
-    "# Apply with `kubectl apply -f kubernetes.yaml`. This file holds private keys.\n";
+/// Without `--server-side`, kubectl copies each Secret into an annotation of at most 256 KiB.
+const APPLY: &str = "kubectl apply --server-side -f kubernetes.yaml";
+/// The most that Kubernetes lets a Secret hold.
+const MAX_SECRET_BYTES: usize = 1 << 20;
+/// The room kept in each Secret for certificates, a key and tokens.
+const CREDENTIALS_BYTES: usize = 16 << 10;
 
 /// Writes the operator's folder, `kubernetes.yaml` and a script that forwards the ports.
 pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
+    check_size(&lab)?;
     let namespace = format!("qkdlab-{}", slug(&lab.topology.name));
     let domains = ["", ".svc", ".svc.cluster.local"].map(|rest| format!(".{namespace}{rest}"));
     let containers = Containers::new(lab, &domains)?;
@@ -40,6 +45,9 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
             data.insert(key.clone(), BASE64_STANDARD.encode(fs::read(file)?).into());
             items.push(json!({ "key": key, "path": path }));
         }
+        let data = Value::from(data);
+        // A process reads its files once, so new ones must replace its pod.
+        let annotations = json!({ "qkdlab/files": fingerprint(data.to_string().as_bytes()) });
         let ports = containers.ports(&process);
         let service = json!({
             "selector": labels,
@@ -53,33 +61,41 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
             "strategy": { "type": "Recreate" },
             "selector": { "matchLabels": labels },
             "template": {
-                "metadata": { "labels": labels },
+                "metadata": { "labels": labels, "annotations": annotations },
                 "spec": pod(&process, image, &ports, &items),
             },
         });
         objects.extend([
-            object("v1", "Secret", "data", data.into()),
+            object("v1", "Secret", "data", data),
             object("v1", "Service", "spec", service),
             object("apps/v1", "Deployment", "spec", deployment),
         ]);
         let pairs = ports.map(|(_, outside, inside)| format!("{outside}:{inside}")).join(" ");
-        let forward =
-            format!("kubectl --namespace {namespace} port-forward service/{name} {pairs}");
-        forwards += &in_background(&forward);
+        forwards += &format!("  \"$1\" {name} {pairs}\n");
     }
     fs::remove_dir_all(dir.join("sites"))?;
     let documents = objects.iter().map(to_yaml).collect::<Result<Vec<_>, _>>()?;
-    files::create(
-        &dir.join("kubernetes.yaml"),
-        SECRET,
-        &(HEADER.to_owned() + &documents.join("---\n")),
-    )?;
+    let header = format!("# Apply with `{APPLY}`. This file holds private keys.\n");
+    files::create(&dir.join("kubernetes.yaml"), SECRET, &(header + &documents.join("---\n")))?;
     files::create(
         &dir.join("port-forward.sh"),
         SCRIPT,
-        &format!(include_str!("port-forward.sh.in"), forwards = forwards),
+        &format!(include_str!("port-forward.sh.in"), namespace = namespace, forwards = forwards),
     )?;
-    Ok(&["kubectl apply -f kubernetes.yaml", "./port-forward.sh &"])
+    Ok(&[APPLY, "./port-forward.sh &"])
+}
+
+/// Refuses a lab that no cluster would take. Every Secret holds the manifest and the topology.
+fn check_size(lab: &Lab) -> Result<()> {
+    let shared = seen_from_inside(lab).description()?;
+    let bytes = shared.iter().map(|(_, text)| text.len()).sum::<usize>() + CREDENTIALS_BYTES;
+    if bytes > MAX_SECRET_BYTES {
+        let [needed, most] = [bytes, MAX_SECRET_BYTES].map(|bytes| bytes.div_ceil(1024));
+        let problem =
+            format!("each process needs {needed} KiB of files, and a Secret holds {most} KiB");
+        bail!(Error::new(problem).help("shorten the topology, or use `qkdlab deploy hosts`"));
+    }
+    Ok(())
 }
 
 fn pod(

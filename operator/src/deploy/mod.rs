@@ -9,6 +9,7 @@ pub mod kubernetes;
 
 mod containers;
 mod process;
+mod swarm;
 
 use std::fs;
 use std::path::PathBuf;
@@ -40,9 +41,4 @@ fn hand_over(operator: &Lab, mut lab: Lab, dir: PathBuf, members: &[Member<'_>])
         from.parent().map(fs::remove_dir);
     }
     Ok(lab)
-}
-
-/// Shell lines that start `command` in the background, and add its ID to `$pids` for stopping.
-fn in_background(command: &str) -> String {
-    format!("{command} &\npids=\"$pids $!\"\n")
 }

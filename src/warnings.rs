@@ -4,7 +4,9 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use bb84::{Approximation, Plan};
+use config::lab::{Lab, Member};
 use config::{LinkState, Override, Router, Settings, Topology};
+use operator::Vitals;
 
 /// The most warnings of one kind. Each parses the whole file again to find its line.
 const MOST_OF_A_KIND: usize = 20;
@@ -21,6 +23,15 @@ pub(crate) fn tell_one(warning: String) {
 /// Settings that do nothing, or more than their author may know.
 pub(crate) fn of_settings(topology: &Topology) -> Vec<String> {
     Settings::warnings(topology.links.iter().map(|link| &link.settings))
+}
+
+/// Each of `members` that a signal has stopped. Other processes take it for dead.
+pub(crate) fn of_suspended<'a>(
+    lab: &Lab,
+    members: impl IntoIterator<Item = Member<'a>>,
+) -> Vec<String> {
+    let refusal = |member| Vitals::of(lab, member).refuse_if_suspended().err();
+    members.into_iter().filter_map(refusal).map(|refusal| refusal.to_string()).collect()
 }
 
 /// Those of the `latest` changes to a running link that do nothing, given `all` that are in force.

@@ -12,8 +12,12 @@ mod client;
 pub mod deploy;
 pub mod files;
 mod launcher;
+mod pid;
 mod status;
+mod vitals;
 
 pub use client::{Client, DeliveredKey, KeyOutcome, RequestOptions, check_health};
-pub use launcher::{Launcher, ListeningPorts, PidFile, Processes, lock_folder};
+pub use launcher::{Launcher, ListeningPorts, Processes};
+pub use pid::{PidFile, lock_folder};
 pub use status::{ControllerSummary, LabStatus, LinkSummary, NodeSummary, RoundSummary, SaeFiles};
+pub use vitals::Vitals;

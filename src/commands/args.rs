@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use bb84::Seed;
 use bb84::plan::MAX_KEY_BITS;
-use config::lab::{Lab, Pace};
+use config::lab::{Lab, Member, Pace};
 use config::{Error, Override, Request, Topology, parse_whole};
 use operator::{PidFile, RequestOptions};
 
-use crate::examples;
 use crate::report::shell_path;
+use crate::{examples, warnings};
 
 #[derive(clap::Args)]
 pub(super) struct TopologyArgs {
@@ -139,12 +139,16 @@ impl LabArg {
     }
 
     /// The lab, unless this machine can see that none of its processes runs.
+    ///
+    /// Warns of suspended nodes, which the controller can only report as down.
     pub(super) fn running(&self) -> anyhow::Result<Lab> {
         let lab = self.open()?;
         let runs = |file: &PidFile| file.running().is_some();
         if lab.manifest.deployment.is_none() && !PidFile::all_in(&lab.dir).iter().any(runs) {
             return Err(self.not_running());
         }
+        let nodes = lab.topology.nodes.iter().map(|node| Member::Node(&node.name));
+        warnings::tell(warnings::of_suspended(&lab, nodes));
         Ok(lab)
     }
 

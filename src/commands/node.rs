@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use config::lab::{Lab, Member};
-use operator::{Client, Launcher, PidFile, Processes, lock_folder};
+use operator::{Client, Launcher, PidFile, Processes, Vitals, lock_folder};
 use rustix::process::Signal;
 use serde_json::json;
 
 use super::args::{LabArg, require_local};
-use crate::{logging, report};
+use crate::{logging, report, warnings};
 
 /// Kills or restarts a process of a running lab
 #[derive(clap::Args)]
@@ -72,16 +72,17 @@ impl Node {
     }
 }
 
-/// Waits until the controller, if it runs, sees the change.
+/// Waits until the controller, if it runs, sees the change. Nothing suspended is waited for.
 async fn wait_until_seen(lab: &Lab, changed: Member<'_>) -> Result<()> {
-    let pid = |member| PidFile::in_home(&lab.home(member)).running();
-    if pid(Member::Controller).is_none() {
+    let nodes = || lab.topology.nodes.iter().map(|node| Member::Node(&node.name));
+    warnings::tell(warnings::of_suspended(lab, nodes().chain([Member::Controller])));
+    let is_running = |member| Vitals::of(lab, member).is_running();
+    if !is_running(Member::Controller) {
         return Ok(());
     }
-    let pids: Vec<_> =
-        lab.topology.nodes.iter().map(|node| pid(Member::Node(&node.name))).collect();
+    let running: Vec<_> = nodes().map(is_running).collect();
     let matters = |node: usize| {
         changed == Member::Controller || changed == Member::Node(&lab.topology.nodes[node].name)
     };
-    Client::new(lab)?.wait_until_ready(matters, |node| pids[node].is_some()).await
+    Client::new(lab)?.wait_until_ready(matters, |node| running[node]).await
 }

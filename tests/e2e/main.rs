@@ -17,6 +17,7 @@ mod networks;
 mod peers;
 mod promises;
 mod security;
+mod silence;
 mod split;
 mod streams;
 mod studies;

@@ -13,6 +13,7 @@ use proto::pb::{
 };
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
+use tonic::{Response, Status};
 
 use super::{CALL_DEADLINE, Client};
 
@@ -95,14 +96,13 @@ impl Client {
         let started = Instant::now();
         let to = self.lab.topology.nodes[request.to].name.clone();
         let asked = MakeRequest { to, bits: request.bits, reveal, paths: request.paths as u32 };
-        let reply = self.node(request.from)?.make(asked).await;
+        let source = self.node(request.from)?;
+        let make = || async { source.clone().make(asked.clone()).await };
+        let reply = self.call_node(request.from, make).await;
         let wall = started.elapsed();
         let MakeReply { result, route, routes, setbacks } = match reply {
-            Ok(reply) => reply.into_inner(),
-            Err(status) => {
-                let failure = self.node_not_answering(request.from, &proto::describe(&status));
-                return Ok(KeyOutcome { wall, ..KeyOutcome::failed(request, failure) });
-            }
+            Ok(reply) => reply,
+            Err(failure) => return Ok(KeyOutcome { wall, ..KeyOutcome::failed(request, failure) }),
         };
         let topology = &self.lab.topology;
         let routes = Route::received(topology, routes, route);
@@ -146,12 +146,13 @@ impl Client {
             setbacks.iter().flat_map(|setback| &setback.rounds).map(|round| round.epsilon);
         let epsilon = hops.iter().map(|hop| hop.epsilon).chain(in_vain).sum::<f64>().min(1.0);
         let compromised = hops.iter().any(|hop| hop.compromised);
-        let mut destination = self.node(to)?;
-        let collecting = destination.collect(CollectRequest { key_id: id.clone(), reveal });
-        Ok(match timeout(3 * CALL_DEADLINE, collecting).await {
+        let destination = self.node(to)?;
+        let asked = CollectRequest { key_id: id.clone(), reveal };
+        let collect = || async { destination.clone().collect(asked.clone()).await };
+        Ok(match timeout(3 * CALL_DEADLINE, self.call_node(to, collect)).await {
             Err(cause) => Err(self.node_not_answering(to, &cause.to_string())),
-            Ok(Err(status)) => Err(self.node_not_answering(to, &proto::describe(&status))),
-            Ok(Ok(theirs)) => match (key, theirs.into_inner()) {
+            Ok(Err(failure)) => Err(failure),
+            Ok(Ok(theirs)) => match (key, theirs) {
                 (Some(ours), theirs) if ours == theirs => Ok(DeliveredKey {
                     id,
                     proofs: [ours, theirs],
@@ -163,6 +164,19 @@ impl Client {
                 _ => Err(Failure::new(Kind::Protocol, format!("the ends differ on key {id}"))),
             },
         })
+    }
+
+    async fn call_node<T, F: Future<Output = Result<Response<T>, Status>>>(
+        &self,
+        node: usize,
+        attempt: impl FnMut() -> F,
+    ) -> Result<T, Failure> {
+        match self.call(self.member(node), attempt).await {
+            Ok(reply) => {
+                reply.map_err(|status| self.node_not_answering(node, &proto::describe(&status)))
+            }
+            Err(suspended) => Err(Failure::new(Kind::NodeDown, suspended.to_string())),
+        }
     }
 
     fn node_not_answering(&self, node: usize, cause: &str) -> Failure {

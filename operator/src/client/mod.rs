@@ -2,6 +2,8 @@
 
 mod health;
 mod keys;
+mod patience;
+mod readiness;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,20 +14,18 @@ use config::lab::{Lab, Member};
 use parking_lot::Mutex;
 use proto::pb::admin_client::AdminClient;
 use proto::pb::keys_client::KeysClient;
-use proto::pb::network_status::link::State;
 use proto::pb::{Compatibility, Empty, LinkChange, NetworkStatus};
 use proto::{Credentials, Identity, MAX_MESSAGE_BYTES};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::timeout;
 use tonic::Code;
 use tonic::transport::Channel;
 
+use crate::vitals::Vitals;
 pub use health::check_health;
 pub use keys::{DeliveredKey, KeyOutcome, RequestOptions};
 
 /// How long the controller has to answer.
 const CALL_DEADLINE: Duration = Duration::from_secs(10);
-/// How long started processes have to find one another.
-const READY_DEADLINE: Duration = Duration::from_secs(60);
 
 /// Calls the controller and the nodes of one lab, with the operator's certificate.
 #[derive(Clone)]
@@ -46,14 +46,8 @@ impl Client {
 
     /// The controller's view of the network, in the order of this lab's topology.
     pub async fn status(&self) -> Result<NetworkStatus> {
-        let reply = timeout(CALL_DEADLINE, self.admin.clone().status(Empty {})).await;
-        let reply = reply.map_err(|cause| self.controller_not_answering(&cause.to_string()))?;
-        let status = reply
-            .map_err(|cause| self.controller_not_answering(&proto::describe(&cause)))?
-            .into_inner();
-        Compatibility::new(self.lab.topology.digest())
-            .check("this lab folder", "the controller", status.compatibility.as_ref())
-            .map_err(|refusal| anyhow!("{}", refusal.message()))?;
+        let status = self.ask_status().await?;
+        self.check_compatibility(&status)?;
         Ok(status)
     }
 
@@ -63,7 +57,8 @@ impl Client {
         mut each: impl FnMut(&str) -> std::io::Result<()>,
     ) -> Result<()> {
         let lost = |status| self.controller_not_answering(&proto::describe(&status));
-        let mut events = self.admin.clone().events(Empty {}).await.map_err(lost)?.into_inner();
+        let subscribe = || async { self.admin.clone().events(Empty {}).await };
+        let mut events = self.call(Member::Controller, subscribe).await?.map_err(lost)?;
         while let Some(event) = events.message().await.map_err(lost)? {
             each(&event.json)?;
         }
@@ -71,64 +66,41 @@ impl Client {
     }
 
     pub async fn change_link(&self, change: LinkChange) -> Result<()> {
-        match timeout(3 * CALL_DEADLINE, self.admin.clone().change_link(change)).await {
-            Ok(Ok(_)) => Ok(()),
-            Ok(Err(status)) if status.code() == Code::InvalidArgument => {
+        let send = || async { self.admin.clone().change_link(change.clone()).await };
+        let reply = timeout(3 * CALL_DEADLINE, self.call(Member::Controller, send)).await;
+        match reply.map_err(|cause| self.controller_not_answering(&cause.to_string()))?? {
+            Ok(_) => Ok(()),
+            Err(status) if status.code() == Code::InvalidArgument => {
                 bail!(config::Error::new(status.message()))
             }
-            Ok(Err(status)) if status.code() == Code::DeadlineExceeded => {
-                bail!("{}", status.message())
-            }
-            Ok(Err(status)) => Err(self.controller_not_answering(&proto::describe(&status))),
-            Err(cause) => Err(self.controller_not_answering(&cause.to_string())),
+            Err(status) if status.code() == Code::DeadlineExceeded => bail!("{}", status.message()),
+            Err(status) => Err(self.controller_not_answering(&proto::describe(&status))),
         }
     }
 
-    /// Waits until the controller has caught up with the nodes that `matters` picks by index.
-    ///
-    /// Each of them must be shown as up if it `runs`, and as down if not. Each of their links must
-    /// work, unless one of its ends is not running.
-    pub async fn wait_until_ready(
-        &self,
-        matters: impl Fn(usize) -> bool,
-        runs: impl Fn(usize) -> bool,
-    ) -> Result<()> {
-        let topology = &self.lab.topology;
-        let obstacle = |status: NetworkStatus| {
-            let mut nodes = status.nodes.iter().enumerate().take(topology.nodes.len());
-            if let Some((node, _)) =
-                nodes.find(|(node, seen)| matters(*node) && seen.up != runs(*node))
-            {
-                return Some(format!("node {} has not joined or left", topology.nodes[node].name));
-            }
-            let (_, down) = topology.links.iter().zip(status.links).find(|(link, seen)| {
-                seen.state() == State::Down
-                    && link.ends.into_iter().any(&matters)
-                    && link.ends.into_iter().all(&runs)
-            })?;
-            Some(down.status.unwrap_or_default().trouble)
-        };
-        let started = Instant::now();
-        while let Some(obstacle) = obstacle(self.status().await?) {
-            if started.elapsed() > READY_DEADLINE {
-                bail!("the lab is not ready after {} s: {obstacle}", READY_DEADLINE.as_secs());
-            }
-            sleep(
-                (started.elapsed() / 4).clamp(Duration::from_millis(2), Duration::from_millis(50)),
-            )
-            .await;
-        }
-        Ok(())
+    /// The controller's reply, or why there is none.
+    async fn ask_status(&self) -> Result<NetworkStatus> {
+        let asking =
+            self.call(Member::Controller, || async { self.admin.clone().status(Empty {}).await });
+        let reply = timeout(CALL_DEADLINE, asking).await;
+        let reply = reply.map_err(|cause| self.controller_not_answering(&cause.to_string()))??;
+        reply.map_err(|cause| self.controller_not_answering(&proto::describe(&cause)))
+    }
+
+    fn check_compatibility(&self, status: &NetworkStatus) -> Result<()> {
+        Compatibility::new(self.lab.topology.digest())
+            .check("this lab folder", "the controller", status.compatibility.as_ref())
+            .map_err(|refusal| anyhow!("{}", refusal.message()))
     }
 
     fn controller_not_answering(&self, cause: &str) -> anyhow::Error {
-        let manifest = &self.lab.manifest;
-        let help = match manifest.deployment {
-            Some(_) => "see that it runs, and that this machine can reach it",
-            None => "start it again with `qkdlab node start controller`",
-        };
-        let address = &manifest.controller.address;
-        anyhow!("the controller at {address} is not answering: {cause}\n  help: {help}")
+        let address = &self.lab.manifest.controller.address;
+        let problem = format!("the controller at {address} is not answering: {cause}");
+        anyhow!(Vitals::of(&self.lab, Member::Controller).with_cure(problem))
+    }
+
+    fn member(&self, node: usize) -> Member<'_> {
+        Member::Node(&self.lab.topology.nodes[node].name)
     }
 
     fn node(&self, index: usize) -> Result<KeysClient<Channel>> {

@@ -2,7 +2,6 @@
 
 mod handshake;
 mod loopback;
-mod pid;
 
 use std::collections::VecDeque;
 use std::fs::{self, OpenOptions};
@@ -20,9 +19,10 @@ use tracing::Level;
 
 use crate::certificates;
 use crate::client::Client;
+pub(crate) use crate::pid::PidFile;
+use crate::vitals::Vitals;
 pub use handshake::{Launcher, ListeningPorts};
 use loopback::keep_to_this_machine;
-pub use pid::{PidFile, lock_folder};
 
 /// How long a process has to start listening.
 const START_DEADLINE: Duration = Duration::from_secs(30);
@@ -91,7 +91,11 @@ impl Processes {
         }
         lab.save()?;
         let client = Client::new(lab)?;
-        client.wait_until_ready(|_| true, |_| true).await?;
+        tokio::select! {
+            biased;
+            cause = self.controller_exit() => bail!(cause),
+            ready = client.wait_until_ready(|_| true, |_| true) => ready?,
+        }
         Ok(client)
     }
 
@@ -103,7 +107,10 @@ impl Processes {
     }
 
     /// Starts those of `members` that are not running, on the ports that they had.
+    ///
+    /// Starts none if one is suspended, since someone may mean to resume it with its keys.
     pub async fn restart(&mut self, lab: &Lab, members: &[Member<'_>]) -> Result<()> {
+        members.iter().try_for_each(|&member| Vitals::of(lab, member).refuse_if_suspended())?;
         for &member in members {
             if PidFile::in_home(&lab.home(member)).running().is_none() {
                 let process = self.spawn(lab, member)?;

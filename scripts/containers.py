@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from labs import check, eventually, qkdlab
+from labs import check, eventually, output, qkdlab
 
 # Three relays side by side, with names that YAML, DNS and shells would each trip on.
 NETWORK = """
@@ -29,13 +29,6 @@ PROJECT = f"qkdlab-test-{os.getpid()}"
 NET = f"{PROJECT}_default"
 # An application's own time-out, which a refusal must beat.
 CLIENT_TIMEOUT_S = 10
-
-
-def output(*command: str, folder: Path | None = None) -> str:
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    if done.returncode != 0:
-        raise RuntimeError(f"{' '.join(command)}: {done.stdout}{done.stderr}")
-    return done.stdout.strip()
 
 
 class Deployment:

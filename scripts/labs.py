@@ -23,6 +23,13 @@ def qkdlab(args: str, folder: Path | None = None) -> Any:
     return json.loads(subprocess.check_output([QKDLAB, *args.split(), "--json"], cwd=folder))
 
 
+def output(*command: str, folder: Path | None = None) -> str:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise RuntimeError(f"{' '.join(command)}: {done.stdout}{done.stderr}")
+    return done.stdout.strip()
+
+
 def example(args: str) -> str:
     return subprocess.check_output([QKDLAB, "init", *args.split()], text=True)
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Runs a network in real containers and breaks it, and validates the Swarm and Kubernetes files.
-# Needs Docker with Compose. Removes all that it makes.
+# Runs a network in real containers and breaks it, under Compose and then on a Swarm, and validates
+# the Kubernetes files. Needs Docker with Compose. Removes all that it makes.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -16,3 +16,4 @@ export IMAGE=qkdlab-test:$$
 trap 'docker image rm --force "$IMAGE" >/dev/null 2>&1' EXIT
 PROFILE=${PROFILE:-dev} scripts/build-image.sh "$IMAGE"
 python scripts/containers.py "$binary"
+python scripts/swarm.py "$binary"

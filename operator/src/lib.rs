@@ -16,6 +16,7 @@ mod pid;
 mod status;
 mod vitals;
 
+pub use certificates::OwnFiles;
 pub use client::{Client, DeliveredKey, KeyOutcome, RequestOptions, check_health};
 pub use launcher::{Launcher, ListeningPorts, Processes};
 pub use pid::{PidFile, lock_folder};

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,16 @@ from labs import QKDLAB, check, eventually, example, output, qkdlab
 STACK = f"qkdlab-test-{os.getpid()}"
 # Swarm makes this network, and does not remove it.
 GATEWAY = "docker_gwbridge"
+# Swarm refuses the highest of the ports that the system picks, and `deploy` picks from 10,000 up.
+PORTS = range(9000, 10_000)
 
 
 def free_port(kind: socket.SocketKind) -> int:
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    for port in PORTS:
+        with socket.socket(type=kind) as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise RuntimeError("there is no free port for the Swarm")
 
 
 def networks() -> list[str]:

@@ -8,7 +8,7 @@ use proto::pb::{NetworkStatus, RoundUnderWay};
 use serde::Serialize;
 
 use crate::client::Client;
-use crate::launcher::PidFile;
+use crate::pid::PidFile;
 
 /// A lab and its parts. The names of the fields are those of the JSON.
 #[derive(Serialize)]

@@ -19,7 +19,7 @@ use tokio::time::timeout;
 use tracing::Level;
 
 use crate::client::Client;
-pub(crate) use crate::pid::PidFile;
+use crate::pid::PidFile;
 use crate::vitals::Vitals;
 pub use handshake::{Launcher, ListeningPorts};
 use loopback::keep_to_this_machine;

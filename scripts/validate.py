@@ -112,6 +112,16 @@ def decoy_states() -> None:
     check(most <= 1, f"the bound on single photons is at most {most:.1%} of the true count")
 
 
+def entangled() -> None:
+    devices = (
+        "--length-km 10 --set source.kind=entangled --set source.distance_km=5 --set source.rate_hz=1e8"
+        " --set fiber.jitter_ps=100 --set detector.misalignment=0.01 --set detector.efficiency=0.8"
+    )
+    for bits, runs in ((256, 10_000), (100_000, 2000)):
+        share = count(sweep(f"{devices} --bits {bits} --runs {runs}"), "ok") / runs
+        check(share >= 0.998, f"entangled keys of {bits} bits: {share:.2%} of {runs} rounds succeed")
+
+
 def passes(test: str, **environment: str) -> bool:
     command = f"cargo test --locked --workspace --test {test} --nocapture".split()
     root = Path(__file__).parent.parent
@@ -121,7 +131,7 @@ def passes(test: str, **environment: str) -> bool:
 def drawn_links() -> None:
     """Most drawn links can make no key, so a test drives their optics without the binary."""
     holds = passes("config drawn_links::the_optics -- --ignored")
-    check(holds, "the optics match the formulas on 2,000 drawn links")
+    check(holds, "the optics match the formulas on 2,000 drawn links, and 1,000 entangled")
 
 
 def advice() -> None:
@@ -160,6 +170,7 @@ run_named(
         "adaptive": adaptive,
         "drawn-links": drawn_links,
         "advice": advice,
+        "entangled": entangled,
         "yuan": yuan,
     }
 )

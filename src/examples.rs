@@ -19,6 +19,7 @@ pub(crate) const ALL: &[(&str, &str)] = &[
     ("cambridge", include_str!("../topologies/cambridge.yaml")),
     ("madrid", include_str!("../topologies/madrid.yaml")),
     ("tokyo", include_str!("../topologies/tokyo.yaml")),
+    ("entangled", include_str!("../topologies/entangled.yaml")),
     ("satellite", include_str!("../topologies/satellite.yaml")),
     ("mesh", include_str!("../topologies/mesh.yaml")),
 ];

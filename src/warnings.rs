@@ -80,7 +80,7 @@ pub(crate) fn of_network(topology: &Topology) -> Vec<String> {
             .err()?;
         Some(format!("link {} makes no key: {cause}", topology.label(index)))
     });
-    let linked: HashSet<_> = topology.links.iter().flat_map(|link| link.ends).collect();
+    let linked: HashSet<_> = topology.links.iter().flat_map(config::Link::nodes).collect();
     let lonely = topology.nodes.iter().enumerate().filter(|(index, _)| !linked.contains(index));
     let lonely = lonely.map(|(_, node)| format!("node {} has no link", node.name));
     let mut warnings = of_settings(topology);

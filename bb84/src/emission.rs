@@ -13,23 +13,28 @@ pub(crate) enum Emission {
     SinglePhotons { key_basis: f64 },
     /// Faint laser pulses at three intensities.
     Decoy(Mix),
+    /// Entangled pairs, of which a pulse holds `per_pulse` on average.
+    Pairs { per_pulse: f64, key_basis: f64 },
 }
 
 impl Emission {
     /// Single photons, in either basis equally often.
     pub(crate) const UNBIASED_PHOTONS: Self = Self::SinglePhotons { key_basis: 0.5 };
 
-    /// The mean photons in a pulse, leaving aside the efficiency of a single-photon source.
+    /// The mean photons or pairs in a pulse, leaving aside the efficiency of a single-photon source.
     pub(crate) fn mean_photons(&self) -> f64 {
         match self {
             Self::SinglePhotons { .. } => 1.0,
             Self::Decoy(mix) => mix.mean(mix.intensities),
+            Self::Pairs { per_pulse, .. } => *per_pulse,
         }
     }
 
     /// The chance with which each end picks the first basis.
     pub(crate) fn key_basis(&self) -> f64 {
-        let (Self::SinglePhotons { key_basis } | Self::Decoy(Mix { key_basis, .. })) = self;
+        let (Self::SinglePhotons { key_basis }
+        | Self::Decoy(Mix { key_basis, .. })
+        | Self::Pairs { key_basis, .. }) = self;
         *key_basis
     }
 

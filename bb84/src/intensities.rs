@@ -33,7 +33,7 @@ impl Mix {
 
     /// The chance that both ends pick the same basis.
     pub(crate) fn p_same_basis(&self) -> f64 {
-        self.key_basis.powi(2) + (1.0 - self.key_basis).powi(2)
+        crate::p_same_basis(self.key_basis)
     }
 }
 

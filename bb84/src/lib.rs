@@ -68,3 +68,8 @@ fn binary_entropy(p: f64) -> f64 {
     let term = |p: f64| if p > 0.0 { -p * p.log2() } else { 0.0 };
     term(p) + term(1.0 - p)
 }
+
+/// The chance that both ends pick the same basis: b² + (1 − b)², where b is `key_basis`.
+fn p_same_basis(key_basis: f64) -> f64 {
+    key_basis.powi(2) + (1.0 - key_basis).powi(2)
+}

@@ -16,7 +16,7 @@ pub struct Report {
     pub blocks: u64,
     /// The pulses sent.
     pub pulses: u64,
-    /// Bob's clicks.
+    /// Bob's clicks. With an entangled source, only those in which Alice clicked too.
     pub detections: u64,
     /// The clicks in the right basis.
     pub sifted_bits: u64,
@@ -52,7 +52,9 @@ pub struct Report {
     pub eve_known_bits: Option<u64>,
     /// For a decoy source, what it sent, and the counts at each intensity.
     pub decoy: Option<(Mix, Counts)>,
-    /// Those counts prove that at least this many raw bits came from single photons.
+    /// For an entangled source, the mean pairs in a pulse.
+    pub pairs_per_pulse: Option<f64>,
+    /// The decoy counts prove that at least this many raw bits came from single photons.
     pub single_photon_bound: Option<u64>,
     /// How many there really were. The protocol does not know this.
     pub single_photon_bits: Option<u64>,

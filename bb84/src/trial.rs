@@ -4,7 +4,7 @@ use crate::emission::{Emission, PulseLabels};
 use crate::intensities::{INTENSITIES, Mix};
 use crate::link::Laser;
 use crate::model::ReceiverModel;
-use crate::optics::{Detector, Transmitter};
+use crate::optics::{Detector, Origin};
 use crate::synchronisation::Synchronisation;
 use crate::{Bits, Link, Model, Seed, Violation};
 
@@ -17,7 +17,7 @@ pub struct Trial<'a> {
 /// The counts for one kind of pulse. Those of the formulas are means, so these are not integers.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Tally {
-    /// The windows that clicked.
+    /// The windows that clicked, with an entangled source at both ends.
     pub clicks: f64,
     /// Those in which Bob had Alice's basis.
     pub sifted: f64,
@@ -32,7 +32,10 @@ impl<'a> Trial<'a> {
             Emission::Decoy(typical_mix(&link.source.laser))
         } else {
             let key_basis = link.source.laser.key_basis_probability.unwrap_or(0.5);
-            Emission::SinglePhotons { key_basis }
+            match Model::of(link).pairs_per_pulse {
+                Some(per_pulse) => Emission::Pairs { per_pulse, key_basis },
+                None => Emission::SinglePhotons { key_basis },
+            }
         };
         Self { link, emission }
     }
@@ -58,7 +61,7 @@ impl<'a> Trial<'a> {
         let Emission::Decoy(mix) = &self.emission else {
             let Model { p_sift, p_flip, .. } = Model::of(self.link);
             let (clicks, key_basis) = (2.0 * pulses * p_sift, self.emission.key_basis());
-            let sifted = clicks * (key_basis.powi(2) + (1.0 - key_basis).powi(2));
+            let sifted = clicks * crate::p_same_basis(key_basis);
             return vec![Tally { clicks, sifted, errors: sifted * p_flip }];
         };
         let yields = ReceiverModel::of(self.link).laser_pulses(mix);
@@ -79,16 +82,21 @@ impl<'a> Trial<'a> {
         let Self { link, emission } = self;
         let timing = Synchronisation::new(link, pulses, 0.0, emission);
         timing.check()?;
-        let mut transmitter = Transmitter::new(link, pulses, emission, &seed.derive("alice", 0));
+        let mut origin = Origin::new(link, pulses, emission, true, &seed.derive("alice", 0));
         let mut detector = Detector::new(link, timing.second_basis, &seed.derive("bob", 0));
-        transmitter.open(pulses);
+        origin.open(link, pulses);
         detector.open(link, &timing);
-        let clicks = transmitter
-            .find_map(|photons| detector.absorb(photons).transpose())
-            .ok_or(Violation("a burst has no last batch"))??;
-        let sent = transmitter.recall(&clicks.slots)?;
+        let clicks = loop {
+            let photons = origin.next_photons()?.ok_or(Violation("a burst has no last batch"))?;
+            if let Some(clicks) = detector.absorb(photons)? {
+                break clicks;
+            }
+        };
+        let (sent, coincided) = origin.recall(&clicks.slots)?;
 
-        let (mut is_wrong, mut is_sifted) = (clicks.bits, clicks.bases.inverted());
+        let [mut is_wrong, mut is_sifted] = [clicks.bits, clicks.bases.inverted()].map(|column| {
+            coincided.as_ref().map(|coincided| column.select(coincided)).unwrap_or(column)
+        });
         is_wrong ^= &sent.bits;
         is_sifted ^= &sent.bases;
         is_wrong &= &is_sifted;

@@ -4,6 +4,7 @@ mod adaptive;
 mod biased_bases;
 mod bursts;
 mod cascade;
+mod entangled;
 mod extractors;
 mod finite_key;
 mod passes;

@@ -114,6 +114,7 @@ pub(crate) const LINK: Section = Section {
     keys: &[
         required("endpoints", Ends, "The node that sends photons, and the one that detects"),
         key("name", Name, "What commands and faults may call it"),
+        key("via", Name, "The node that holds its entangled source; the first endpoint by default"),
     ],
     has_settings: true,
 };

@@ -110,6 +110,8 @@ pub struct Link {
     pub ends: [usize; 2],
     /// Its name. One of several between the same nodes always has one: by default, its number.
     pub name: Option<String>,
+    /// The third node that holds its entangled source, if there is one. It is on no key's route.
+    pub via: Option<usize>,
     /// Its settings.
     pub settings: Settings,
     /// Where its length is written.
@@ -224,6 +226,12 @@ impl Topology {
 }
 
 impl Link {
+    /// Every node that it needs in order to make key.
+    #[doc(hidden)]
+    pub fn nodes(&self) -> impl Iterator<Item = usize> + use<> {
+        self.ends.into_iter().chain(self.via)
+    }
+
     /// The other end, if `node` is one end.
     pub fn peer_of(&self, node: usize) -> Option<usize> {
         self.ends.iter().position(|&end| end == node).map(|end| self.ends[1 - end])

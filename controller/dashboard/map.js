@@ -16,7 +16,7 @@ export class NetworkMap {
    */
   constructor(root, state, choose) {
     this.root = root;
-    this.points = layout(state.nodes.map((node) => node.position), state.links.map((link) => link.ends));
+    this.points = layout(state.nodes.map((node) => node.position), state.links.flatMap(fibers));
     this.bows = bows(state.links);
     this.links = state.links.map((_, index) => {
       const [halo, fiber] = [svg("path", { class: "halo" }), svg("path", { class: "fiber" })];
@@ -68,7 +68,8 @@ export class NetworkMap {
     });
     state.links.forEach((link, index) => {
       const { group, halo, fiber, tap, title, lines, plate, label } = this.links[index];
-      const { d, at } = curve(link.ends.map((end) => places[end]), this.bows[index], size);
+      const ends = link.ends.map((end) => places[end]);
+      const { d, at } = link.via === null ? curve(ends, this.bows[index], size) : bent(ends, places[link.via]);
       const stocked = Math.log10(1 + link.stored_bits) / 6;
       const thickness = size * (routed.has(index) ? 0.42 : 0.12 + 0.22 * Math.min(1, stocked));
       set(halo, { d, "stroke-width": 1.1 * size });
@@ -172,6 +173,27 @@ function curve([[x1, y1], [x2, y2]], bow, size) {
   /** @param {number} t */
   const at = (t) => [[x1, x, x2], [y1, y, y2]].map(([a, b, c]) => (1 - t) ** 2 * a + 2 * t * (1 - t) * b + t ** 2 * c);
   return { d: `M${x1} ${y1}Q${x} ${y} ${x2} ${y2}`, at };
+}
+
+/**
+ * The pairs of nodes that a link's fibers join.
+ * @param {LabLink} link
+ * @returns {[number, number][]}
+ */
+function fibers({ ends, via }) {
+  return via === null ? [ends] : [[ends[0], via], [via, ends[1]]];
+}
+
+/**
+ * The path of a link whose two arms meet at its source, and the point that is a share of the way
+ * along the second arm, which is the one that can be tapped.
+ * @param {number[][]} ends
+ * @param {number[]} source
+ */
+function bent([[x1, y1], [x2, y2]], [x, y]) {
+  /** @param {number} t */
+  const at = (t) => [x + t * (x2 - x), y + t * (y2 - y)];
+  return { d: `M${x1} ${y1}L${x} ${y}L${x2} ${y2}`, at };
 }
 
 /**

@@ -24,6 +24,8 @@ type Point = [number, number];
 
 interface LabLink {
   ends: [number, number];
+  /** The node that holds its entangled source. */
+  via: number | null;
   name: string | null;
   simulated: boolean;
   length_km: number;

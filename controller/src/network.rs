@@ -57,7 +57,7 @@ impl Network {
         let mut nodes: Vec<_> = topology.nodes.iter().map(|_| NodeRecord::default()).collect();
         let mut links = Vec::new();
         for (index, link) in topology.links.iter().enumerate() {
-            link.ends.iter().for_each(|&end| nodes[end].links.push(index));
+            link.nodes().for_each(|node| nodes[node].links.push(index));
             let condition = LinkCondition { link: index as u32, ..LinkCondition::default() };
             links.push(LinkRecord { condition, ..LinkRecord::default() });
         }
@@ -254,13 +254,19 @@ impl Network {
         if let Some(end) = ends.into_iter().find(|&end| !self.nodes[end].status.up) {
             return LinkState::Down(format!("node {} is down", self.topology.nodes[end].name));
         }
-        match status {
+        let state = match status {
             None => link_is("starting"),
             Some(status) if status.trouble.is_empty() => {
                 LinkState::Up(status.supply(bits, self.now_s()))
             }
             Some(status) if status.compromised => LinkState::Compromised(status.trouble.clone()),
             Some(status) => LinkState::Down(status.trouble.clone()),
+        };
+        match self.topology.links[link].via.filter(|&via| !self.nodes[via].status.up) {
+            Some(via) => state.with_only_its_store(bits, || {
+                format!("node {} is down", self.topology.nodes[via].name)
+            }),
+            None => state,
         }
     }
 
@@ -277,7 +283,9 @@ impl Network {
         for node in self.topology.links[link].ends {
             let links = self.nodes[node].links.iter().map(|&link| {
                 let peer = self.topology.links[link].peer_of(node).unwrap_or(node);
+                let source = self.topology.links[link].via.map(|via| &self.nodes[via].status);
                 pb::directive::Link {
+                    source_address: source.map(|source| source.address.clone()).unwrap_or_default(),
                     condition: Some(self.links[link].condition.clone()),
                     peer_address: self.nodes[peer].status.address.clone(),
                 }

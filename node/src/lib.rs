@@ -29,6 +29,7 @@ use config::lab::Lab;
 use proto::pb::classical_channel_server::ClassicalChannelServer;
 use proto::pb::key_relay_server::KeyRelayServer;
 use proto::pb::keys_server::KeysServer;
+use proto::pb::pair_source_server::PairSourceServer;
 use proto::pb::quantum_channel_server::QuantumChannelServer;
 use proto::{Credentials, MAX_MESSAGE_BYTES, TlsListener};
 use tokio::task::JoinSet;
@@ -37,7 +38,7 @@ use applications::Applications;
 use delivery::Courier;
 pub use emulation::{Emulated, EmulatedKey, emulate};
 use inbox::Inbox;
-use link::LinkEnds;
+use link::{LinkEnds, Sources};
 use membership::Membership;
 use operator::OperatorService;
 use relay::RelayService;
@@ -104,6 +105,7 @@ impl Node {
         let classical = ClassicalChannelServer::from_arc(ends.clone());
         let relay = RelayService { node: node.clone(), ends: ends.clone(), inbox: inbox.clone() };
         let server = proto::server()
+            .add_service(PairSourceServer::new(Sources::new(&node)))
             .add_service(QuantumChannelServer::from_arc(ends))
             .add_service(classical.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(KeyRelayServer::new(relay).max_decoding_message_size(MAX_MESSAGE_BYTES))

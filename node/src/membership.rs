@@ -134,6 +134,9 @@ impl Membership {
                 if let Ok(address) = entry.peer_address.parse() {
                     end.wire().set_address(&address);
                 }
+                if let Ok(address) = entry.source_address.parse() {
+                    end.wire().set_source_address(&address);
+                }
             }
         }
     }

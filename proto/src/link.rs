@@ -5,7 +5,7 @@
 use bb84::cascade::{Questions, Schedule};
 use bb84::extract::Extractor;
 use bb84::link::Reconciliation;
-use bb84::optics::{EncodedPhotons, Photons};
+use bb84::optics::{EncodedPhotons, Photons, Taps};
 use bb84::protocol::{FromAlice, FromBob, Synchronisation};
 use bb84::{Bits, Slots, Violation};
 
@@ -52,6 +52,27 @@ impl pb::PhotonBatch {
             bases: encode(&bases),
             last,
         }
+    }
+}
+
+#[doc(hidden)]
+impl pb::PairPhotons {
+    /// The first end's part of a batch of pairs in `round`.
+    pub fn new(round: pb::RoundId, photons: Option<Photons>, taps: Taps) -> Self {
+        Self {
+            photons: photons.map(|photons| pb::PhotonBatch::compact(round, photons)),
+            tapped_bases: encode(&taps.bases),
+            tapped_slots: taps.slots.into_bytes(),
+        }
+    }
+
+    /// The reverse of that.
+    pub fn into_parts(self) -> Result<(Option<Photons>, Taps), Violation> {
+        let taps = Taps {
+            slots: Slots::from_bytes(self.tapped_slots)?,
+            bases: decode(self.tapped_bases)?,
+        };
+        Ok((self.photons.map(Photons::try_from).transpose()?, taps))
     }
 }
 

@@ -45,7 +45,7 @@ convert_reports! {
     length_km, bits, blocks, pulses, detections, sifted_bits, sample_bits, sample_errors, raw_bits,
     extra_noise, qber, leaked_bits, leak_budget_bits, tag_bits, round_trips, key_bits, emulated_s,
     planned_pulses, planned_sifted_bits, planned_qber, epsilon, tolerated_errors, phase_error,
-    eve_known_bits, single_photon_bound, single_photon_bits, is_rated,
+    eve_known_bits, single_photon_bound, single_photon_bits, is_rated, pairs_per_pulse,
 }
 
 fn encode_decoy((mix, counts): (Mix, Counts)) -> round_report::Decoy {

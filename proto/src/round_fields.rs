@@ -69,7 +69,7 @@ pub fn mix_fields(mix: &Mix) -> Value {
 }
 
 /// The fields that not every round has.
-fn extras(report: &Report) -> [(&'static str, Value); 6] {
+fn extras(report: &Report) -> [(&'static str, Value); 7] {
     [
         ("tolerated_errors", json!(report.tolerated_errors)),
         ("phase_error", json!(report.phase_error)),
@@ -77,5 +77,6 @@ fn extras(report: &Report) -> [(&'static str, Value); 6] {
         ("entropy_margin_bits", json!(report.entropy_margin_bits())),
         ("single_photon_bound", json!(report.single_photon_bound)),
         ("single_photon_bits", json!(report.single_photon_bits)),
+        ("pairs_per_pulse", json!(report.pairs_per_pulse)),
     ]
 }

@@ -7,6 +7,7 @@ mod commands;
 mod decoy;
 mod delivery;
 mod deploy;
+mod entangled;
 mod etsi;
 mod failures;
 mod fit;

@@ -4,10 +4,12 @@
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Source {
-    /// Single photons, or faint laser pulses.
+    /// Single photons, faint laser pulses, or entangled pairs.
     pub kind: SourceKind,
     /// What the planner may not choose. Only the bias of the bases applies to single photons.
     pub laser: Laser,
+    /// What an entangled source has besides.
+    pub pairs: Pairs,
     /// The chance that a pulse puts a photon into the fiber (η_e).
     pub efficiency: f64,
     /// The time for one of Alice's gates (GD_A).
@@ -21,6 +23,7 @@ impl Default for Source {
         Self {
             kind: SourceKind::SinglePhoton,
             laser: Laser::default(),
+            pairs: Pairs::default(),
             efficiency: 0.2,
             gate_ns: 1.0,
             rate_hz: None,
@@ -36,6 +39,21 @@ pub enum SourceKind {
     SinglePhoton,
     /// A Poisson number of photons, at one of three intensities.
     Decoy,
+    /// Entangled pairs, of which each end measures one photon (BBM92).
+    Entangled,
+}
+
+/// An entangled source's settings.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Pairs {
+    /// The mean pairs in a pulse (μ = 2λ), at most 2. `None` leaves it to the planner.
+    pub per_pulse: Option<f64>,
+    /// The fiber from the first end to the source. `None` is half of it for a source that has a
+    /// site of its own, and otherwise none.
+    pub distance_km: Option<f64>,
+    /// Whether it has such a site.
+    pub has_own_site: bool,
 }
 
 /// A decoy source's settings. The planner chooses any that is `None`.

@@ -8,7 +8,7 @@ mod loss_table;
 mod protocol;
 mod receiver;
 
-pub use devices::{Fiber, Laser, Source, SourceKind};
+pub use devices::{Fiber, Laser, Pairs, Source, SourceKind};
 pub use eavesdropper::{Attack, Eavesdropper};
 #[doc(hidden)]
 pub use loss_table::{LossStep, LossTable};
@@ -69,9 +69,43 @@ impl Link {
         self.source.kind == SourceKind::Decoy
     }
 
+    /// Whether the source sends a photon of each pair to each end.
+    pub fn is_entangled(&self) -> bool {
+        self.source.kind == SourceKind::Entangled
+    }
+
+    /// The ways from an entangled source to the first end and to the second, each as a link that
+    /// carries faint light to its receiver.
+    ///
+    /// They share the fiber's loss by their lengths, and both have the whole link's timing. Errors
+    /// of polarisation are left out, since only those between the two ends count.
+    pub(crate) fn arms(&self) -> [Self; 2] {
+        let Pairs { distance_km, has_own_site, .. } = self.source.pairs;
+        let first = match distance_km.filter(|_| self.length_km > 0.0) {
+            Some(distance_km) => (distance_km / self.length_km).min(1.0),
+            None if has_own_site => 0.5,
+            None => 0.0,
+        };
+        [first, 1.0 - first].map(|share| {
+            let mut arm = self.clone();
+            arm.source.kind = SourceKind::Decoy;
+            arm.fiber.loss_db_per_km *= share;
+            arm.fiber.extra_loss_db *= share;
+            (arm.fiber.depolarization_hz, arm.detector.misalignment) = (0.0, 0.0);
+            arm
+        })
+    }
+
+    /// The same link, with an entangled source as bright as this, if that is given.
+    pub(crate) fn with_pairs_per_pulse(&self, per_pulse: Option<f64>) -> Self {
+        let mut link = self.clone();
+        link.source.pairs.per_pulse = per_pulse.or(link.source.pairs.per_pulse);
+        link
+    }
+
     /// The security argument in force.
     pub fn security(&self) -> Security {
-        self.protocol.security.unwrap_or(if self.is_decoy() {
+        self.protocol.security.unwrap_or(if self.is_decoy() || self.is_entangled() {
             Security::FiniteKey
         } else {
             Security::Asymptotic
@@ -86,10 +120,10 @@ impl Link {
         })
     }
 
-    /// The readout in force. Several detectors always see double clicks, and the decoy bound
-    /// needs a receiver that does.
+    /// The readout in force. Several detectors always see double clicks, and the proofs for
+    /// sources of several photons need a receiver that does.
     pub fn readout(&self) -> Readout {
-        if self.detector.count > 1 || self.is_decoy() {
+        if self.detector.count > 1 || self.is_decoy() || self.is_entangled() {
             return Readout::DoubleClicks;
         }
         self.detector.readout.unwrap_or(Readout::FirstEvent)
@@ -170,12 +204,14 @@ impl Link {
 
     /// The chance that a pulse gives a photon that could be detected: η_e·η_d·10^(−loss/10).
     ///
-    /// For a decoy source it is the chance for each photon, since the intensities include η_e.
+    /// For a decoy source it is the chance for each photon, since the intensities include η_e. For
+    /// an entangled one it is the mean number of a pair's two photons.
     pub(crate) fn survival(&self) -> f64 {
         let loss_db = self.fiber.loss_db_per_km * self.length_km + self.fiber.extra_loss_db;
         let emitted = match self.source.kind {
             SourceKind::SinglePhoton => self.source.efficiency,
             SourceKind::Decoy => 1.0,
+            SourceKind::Entangled => return self.arms().iter().map(Self::survival).sum(),
         };
         emitted * self.detector.overall_efficiency() * 10f64.powf(-loss_db / 10.0)
     }

@@ -8,6 +8,7 @@
 
 use std::fmt;
 
+use super::pairs::{PairModel, coincidences, hidden_windows};
 use super::window::{Window, recovers_in_a_window};
 use crate::Link;
 
@@ -32,6 +33,7 @@ pub struct Approximation {
 enum Cause {
     Strays,
     TiedDetectors,
+    TiedEnds,
 }
 
 /// What the sizes are worked out from.
@@ -51,6 +53,44 @@ impl Approximation {
     ///
     /// What `protocol.count_window_loss: false` leaves out on purpose is not among them.
     pub fn of(link: &Link) -> Vec<Self> {
+        let mut all =
+            if link.is_entangled() { Self::of_pairs(link) } else { Self::of_one_end(link) };
+        all.retain(|approximation| approximation.share >= NEGLIGIBLE);
+        all
+    }
+
+    /// Those of each end, and what ties the two together besides the pairs in one window.
+    fn of_pairs(link: &Link) -> Vec<Self> {
+        let model = PairModel::of(link);
+        let per_pulse = model.brightness();
+        let (ends, mut arms) = (model.ends(per_pulse), link.arms());
+        arms.iter_mut().for_each(|arm| arm.source.laser.signal_intensity = Some(per_pulse));
+        let (p_both, _) = coincidences(&ends, per_pulse);
+        let (count, afterpulse) = (link.detector.count as f64, link.detector.afterpulse);
+
+        let both_live = ends[0].live * ends[1].live;
+        let together = p_both * hidden_windows(link) * both_live;
+        let brightest = ends[0].p_click.max(ends[1].p_click);
+        let partly = if recovers_in_a_window(link) { brightest } else { 0.0 };
+        let wholly = if count > 1.0 {
+            2.0 * together / count.powi(2) + brightest * (1.0 - both_live)
+        } else {
+            together * (1.0 - both_live + afterpulse)
+        };
+        let window = Window::of(&arms[0]);
+        let straying = window.p_strays().map(|p| (p / window.p_own()).powi(2)).sum::<f64>();
+        let tied = [
+            ((partly + wholly).min(1.0), "their dead times overlap"),
+            (afterpulse.powi(2) / (1.0 - afterpulse), "their afterpulses meet"),
+            (straying, "both photons of a pair can stray into one window"),
+        ];
+        let tied =
+            tied.map(|(share, consequence)| Self { share, cause: Cause::TiedEnds, consequence });
+        let of_ends = arms.iter().flat_map(Self::of_one_end);
+        of_ends.filter(|own| own.cause == Cause::Strays).chain(tied).collect()
+    }
+
+    fn of_one_end(link: &Link) -> Vec<Self> {
         let window = Window::of(link);
         let laser = link.source.laser.signal_intensity.unwrap_or(PLANNED_SIGNAL);
         let photons = if link.is_decoy() { laser } else { 1.0 };
@@ -67,7 +107,6 @@ impl Approximation {
         };
         of_cause(Cause::Strays, conditions.strays())
             .chain(of_cause(Cause::TiedDetectors, conditions.tied_detectors()))
-            .filter(|approximation| approximation.share >= NEGLIGIBLE)
             .collect()
     }
 
@@ -77,6 +116,7 @@ impl Approximation {
             Cause::Strays => {
                 "lower the jitter or source.rate_hz, or with the paper's period widen the window"
             }
+            Cause::TiedEnds => "take the figures from a run",
             Cause::TiedDetectors => {
                 "with more loss they are; at this brightness, take the figures from a run"
             }
@@ -134,6 +174,7 @@ impl fmt::Display for Approximation {
         let cause = match self.cause {
             Cause::Strays => "photons stray into other pulses' windows, where",
             Cause::TiedDetectors => "the detectors click so often that",
+            Cause::TiedEnds => "the two ends click together, and",
         };
         write!(
             f,

@@ -2,7 +2,8 @@
 //!
 //! `window` says where in a window light arrives, and `light` how a pulse's photons spread. What a
 //! window then gives is in `events` for the paper's readout, and in `threshold` for double clicks.
-//! `cycle` follows the dead time and the afterpulse after a click. What is left out,
+//! `cycle` follows the dead time and the afterpulse after a click. `pairs` puts two receivers
+//! together for an entangled source. What is left out,
 //! `approximation` names and sizes.
 
 mod approximation;
@@ -10,6 +11,7 @@ mod chance;
 mod cycle;
 mod events;
 mod light;
+mod pairs;
 mod threshold;
 mod window;
 
@@ -22,6 +24,7 @@ use crate::link::Readout;
 use cycle::Cycle;
 use events::Events;
 use light::OnePhoton;
+use pairs::PairModel;
 use threshold::Threshold;
 use window::Window;
 
@@ -42,12 +45,19 @@ pub struct Model {
     pub p_flip: f64,
     /// The time between pulses (s).
     pub period_s: f64,
+    /// For an entangled source, the brightness at which these hold. Sifted bits are then of
+    /// coincidences, and `p_loss` is that of the second end.
+    pub pairs_per_pulse: Option<f64>,
 }
 
 impl Model {
     /// The paper's equations, with terms for window loss, misalignment, afterpulses and long dead
     /// times. For a decoy source they are of a pulse with one photon; its plans have the means.
     pub fn of(link: &Link) -> Self {
+        if link.is_entangled() {
+            let pairs = PairModel::of(link);
+            return pairs.at(pairs.brightness());
+        }
         let receiver = ReceiverModel::of(link);
         let Yields { clicks: [p_click], errors: [p_error], .. } = receiver.single_photons();
         Self {
@@ -57,6 +67,7 @@ impl Model {
             p_sift: p_click / 2.0,
             p_flip: if p_click > 0.0 { p_error / p_click } else { 0.5 },
             period_s: link.period_s(),
+            pairs_per_pulse: None,
         }
     }
 }

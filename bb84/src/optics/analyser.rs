@@ -9,6 +9,7 @@ use super::qubits::Qubits;
 /// Measures every photon that arrives, whether or not a detector will be there to see it. Bob's
 /// basis for a window matters only if something happens in it, so none is drawn for the others.
 pub(super) struct Analyser {
+    is_entangled: bool,
     bases: Coins,
     coins: Coins,
     misread: Trials<Xoshiro256PlusPlus>,
@@ -39,8 +40,9 @@ impl Reading {
 
 impl Analyser {
     /// It picks the second basis with the chance `second_basis`.
-    pub(super) fn new(second_basis: f64, dice: &mut Dice) -> Self {
+    pub(super) fn new(second_basis: f64, is_entangled: bool, dice: &mut Dice) -> Self {
         Self {
+            is_entangled,
             bases: Coins::biased(dice, second_basis),
             coins: Coins::fair(dice),
             misread: Trials::new(dice.nature(), 0.0),
@@ -63,8 +65,14 @@ impl Analyser {
     ) {
         let mut bases = self.bases.toss(qubits.len());
         latecomers.iter().for_each(|&index| bases.set(index, bases.get(index - 1)));
-        let mut bits = qubits.measure(&bases, &self.coins.toss(bases.len()));
-        self.misread.run(bits.len(), |index| bits.flip(index));
+        let bits = if self.is_entangled {
+            // Only the misalignment between the two ends counts, and the source has seen to that.
+            qubits.measure_entangled(&bases)
+        } else {
+            let mut bits = qubits.measure(&bases, &self.coins.toss(bases.len()));
+            self.misread.run(bits.len(), |index| bits.flip(index));
+            bits
+        };
 
         readings.clear();
         readings.resize(bits.len(), 0);

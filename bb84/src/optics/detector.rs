@@ -1,4 +1,4 @@
-//! Bob's receiver.
+//! Bob's receiver. With an entangled source, Alice has one too.
 
 use rand::RngExt;
 use rand::rngs::ChaCha12Rng;
@@ -63,7 +63,7 @@ impl Detector {
         let dice = &mut Dice::new(seed, "detector");
         Self {
             tuning: Tuning::default(),
-            analyser: Analyser::new(second_basis, dice),
+            analyser: Analyser::new(second_basis, link.is_entangled(), dice),
             bank: Bank::new(Dice::new(seed, "bank")),
             record: Record::new(dice.secret()),
             end: 0,

@@ -85,7 +85,23 @@ impl Fiber {
             let later_photons =
                 repeats.iter().enumerate().map(|(before, pulse)| pulse + before + 1);
             later_photons.for_each(|photon| self.move_back(first + photon));
-        } else if self.reach() <= NEARBY_SLOTS {
+        } else {
+            self.put_in_order(first);
+        }
+    }
+
+    /// Takes in photons that each have a state of their own. Their `slots` may repeat.
+    pub(super) fn enter_each(&mut self, slots: &[u64], states: Qubits) {
+        let first = self.arrivals.len();
+        self.arrivals.slots.extend_from_slice(slots);
+        self.qubits.append(&states);
+        self.delay(first);
+        self.put_in_order(first);
+    }
+
+    /// The photons before the `first` are in order already.
+    fn put_in_order(&mut self, first: usize) {
+        if self.reach() <= NEARBY_SLOTS {
             (first..self.arrivals.len()).for_each(|photon| self.move_back(photon));
         } else {
             self.sort();

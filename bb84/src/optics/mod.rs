@@ -17,6 +17,9 @@ mod fiber;
 mod gate;
 mod kinds;
 mod laser;
+mod origin;
+mod pair_end;
+mod pair_source;
 mod photons;
 mod pulses;
 mod qubits;
@@ -27,7 +30,11 @@ mod tests;
 mod transmitter;
 
 pub(crate) use detector::Detector;
+pub(crate) use origin::Origin;
+#[doc(hidden)]
+pub use pair_source::{PairBatch, PairSource, Taps};
 pub use photons::{EncodedPhotons, Photons};
 pub(crate) use pulses::Pulses;
 pub(crate) use record::Clicks;
-pub(crate) use transmitter::Transmitter;
+#[cfg(test)]
+use transmitter::Transmitter;

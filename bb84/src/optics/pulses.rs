@@ -23,6 +23,12 @@ pub(crate) struct Audit {
 }
 
 impl Pulses {
+    /// An empty list, for a source that sends one kind of pulse.
+    pub(super) fn none_alike() -> Self {
+        let audit = Audit { known: Bits::default(), single: None };
+        Self { bits: Bits::default(), bases: Bits::default(), labels: PulseLabels::Alike, audit }
+    }
+
     /// The pulses at which `mask` has a one.
     pub(crate) fn select(&self, mask: &Bits) -> Self {
         self.map(|column| column.select(mask))

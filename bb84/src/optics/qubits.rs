@@ -5,6 +5,8 @@ use rand::{Rng, RngExt};
 use crate::Bits;
 
 /// A list of BB84 states, each H^basis · X^bit · |0⟩.
+///
+/// For photons of entangled pairs, the two columns are their values in each basis instead.
 #[derive(Default)]
 pub(super) struct Qubits {
     pub(super) bits: Bits,
@@ -22,6 +24,15 @@ impl Qubits {
         outcomes ^= bases;
         outcomes &= coins;
         outcomes ^= &self.bits;
+        outcomes
+    }
+
+    /// Photons of entangled pairs have a value for either basis.
+    pub(super) fn measure_entangled(self, bases: &Bits) -> Bits {
+        let Self { bits: in_first, bases: mut outcomes } = self;
+        outcomes ^= &in_first;
+        outcomes &= bases;
+        outcomes ^= &in_first;
         outcomes
     }
 

@@ -1,4 +1,4 @@
-//! The kinds of light source, behind the one interface that the transmitter drives.
+//! The sources that Alice prepares, behind the one interface that the transmitter drives.
 
 use super::dice::{Coins, Dice};
 use super::kinds::{Flag, KindDice};
@@ -34,8 +34,8 @@ impl Choices {
 impl Source {
     pub(super) fn new(link: &Link, emission: &Emission) -> Self {
         match emission {
-            Emission::SinglePhotons { .. } => Self::SinglePhotons { p_lit: link.survival() },
             Emission::Decoy(mix) => Self::Laser(Box::new(Laser::new(link, mix))),
+            _ => Self::SinglePhotons { p_lit: link.survival() },
         }
     }
 

@@ -22,7 +22,7 @@ use crate::{Link, Seed, Slots, Violation};
 const BATCH: usize = 32_768;
 /// The lit pulses and dark counts in a burst that is kept short, on average. It is a little under
 /// four batches, so that chance seldom adds a fifth that is almost empty.
-const SHORT_BURST_EVENTS: f64 = 3.95 * BATCH as f64;
+pub(super) const SHORT_BURST_EVENTS: f64 = 3.95 * BATCH as f64;
 
 /// Sends a fixed number of pulses, in bursts.
 ///

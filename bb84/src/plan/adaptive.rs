@@ -53,7 +53,7 @@ impl Planner {
     pub fn new(link: &Link) -> Self {
         Self {
             link: link.clone(),
-            gauge: Gauge::Totals,
+            gauge: Gauge::Totals(None),
             rates: Vec::new(),
             aborted_rates: Vec::new(),
             aborts: 0,

@@ -38,8 +38,9 @@ impl Belief {
 /// The lists of rates that one gauge gives and takes are all in the same order.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Gauge {
-    /// The rate of sifted bits with even bases, and the rate of errors among them.
-    Totals,
+    /// The rate of sifted bits with even bases, and the rate of errors among them. They are
+    /// of an entangled source at this brightness, if there is one.
+    Totals(Option<f64>),
     /// The clicks and the errors at each intensity of this mix.
     ByIntensity(Mix),
 }
@@ -57,7 +58,7 @@ impl Gauge {
                 let qber = report.qber.unwrap_or(0.0);
                 let errors =
                     Rate::behind_noise(qber, report.sample_bits as f64, report.extra_noise);
-                (Self::Totals, vec![sifted, errors])
+                (Self::Totals(report.pairs_per_pulse), vec![sifted, errors])
             }
         };
         (gauge, rates.into_iter().map(|rate| rate.clustered(link.detector.afterpulse)).collect())
@@ -68,7 +69,10 @@ impl Gauge {
     /// Afterpulses and a long dead time tie the gain at each intensity to how often the others are
     /// sent, so with either the probabilities stay as they were.
     pub(super) fn link_as_measured(&self, link: &Link) -> Link {
-        let mut link = link.clone();
+        let mut link = match self {
+            Self::Totals(per_pulse) => link.with_pairs_per_pulse(*per_pulse),
+            Self::ByIntensity(_) => link.clone(),
+        };
         let has_memory =
             link.detector.afterpulse > 0.0 || link.blind_s() + link.window_s() > link.period_s();
         if let (Self::ByIntensity(mix), true) = (self, has_memory) {
@@ -81,7 +85,7 @@ impl Gauge {
     /// Whether the two measure the same rates, so that their measurements can be pooled.
     pub(super) fn measures_same_as(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Totals, Self::Totals) => true,
+            (Self::Totals(ours), Self::Totals(theirs)) => ours == theirs,
             (Self::ByIntensity(ours), Self::ByIntensity(theirs)) => {
                 ours.intensities == theirs.intensities
             }
@@ -92,8 +96,8 @@ impl Gauge {
     /// The rates that `link` has if it is as described.
     pub(super) fn expected_rates(&self, link: &Link) -> Vec<ExpectedRate> {
         match self {
-            Self::Totals => {
-                let Model { p_sift, p_flip, .. } = Model::of(link);
+            Self::Totals(_) => {
+                let Model { p_sift, p_flip, .. } = Model::of(&self.link_as_measured(link));
                 vec![
                     ExpectedRate { value: p_sift, bad_news: BadNews::Lower },
                     ExpectedRate { value: p_flip, bad_news: BadNews::Higher },
@@ -105,9 +109,9 @@ impl Gauge {
 
     /// The belief that `link` has these `rates`.
     pub(super) fn belief(&self, link: &Link, rates: &[f64]) -> Belief {
-        let model = Model::of(link);
+        let model = Model::of(&self.link_as_measured(link));
         match self {
-            Self::Totals => {
+            Self::Totals(_) => {
                 let (p_sift, p_flip) = (rates[0].min(0.5), rates[1].min(0.5));
                 Belief { model: Model { p_sift, p_flip, ..model }, gains: None }
             }

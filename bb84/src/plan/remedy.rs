@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::limits::{MAX_ROUND_BITS, MAX_RUN_BITS};
-use crate::link::{ExtractorChoice, Reconciliation};
+use crate::link::{ExtractorChoice, Reconciliation, SourceKind};
 use crate::{Link, Model};
 use Way::{Lower, Raise, Set};
 
@@ -136,6 +136,7 @@ static REMEDIES: &[Remedy] = {
         Set(|l| l.source.laser.signal_probability = None)),
     remedy(Choice, "set source.decoy_probability to optimal",
         Set(|l| l.source.laser.decoy_probability = None)),
+    remedy(Choice, "set source.pairs_per_pulse to optimal", Set(|l| l.source.pairs.per_pulse = None)),
     remedy(Choice, "raise protocol.round_bits",
         Raise(round_bits, MAX_RUN_BITS as f64, |l, v| l.protocol.round_bits = v as u64)),
     remedy(Choice, "lower protocol.round_bits",
@@ -171,7 +172,7 @@ static REMEDIES: &[Remedy] = {
         Lower(|l| Some(l.detector.afterpulse), 0.0, |l, v| l.detector.afterpulse = v)),
 
     remedy(Device, "raise source.efficiency", Raise(
-        |l| (!l.is_decoy()).then_some(l.source.efficiency), 1.0, |l, v| l.source.efficiency = v)),
+        |l| (l.source.kind == SourceKind::SinglePhoton).then_some(l.source.efficiency), 1.0, |l, v| l.source.efficiency = v)),
     remedy(Device, "raise detector.efficiency",
         Raise(|l| Some(l.detector.efficiency), 1.0, |l, v| l.detector.efficiency = v)),
     remedy(Device, "lower fiber.loss_db_per_km",

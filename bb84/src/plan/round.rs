@@ -140,7 +140,12 @@ impl RoundPlan {
 impl RoundPlan {
     /// What the source is to send.
     pub(crate) fn emission(&self) -> Emission {
-        self.rule.emission()
+        let emission = self.rule.emission();
+        match self.model.pairs_per_pulse {
+            // Once they are sifted, coincidences follow the same rules as single photons.
+            Some(per_pulse) => Emission::Pairs { per_pulse, key_basis: emission.key_basis() },
+            None => emission,
+        }
     }
 
     /// Adds to `report` whatever the rule counts of raw bits with these `labels`. The counts add

@@ -24,8 +24,12 @@ pub(super) enum RuleKind {
 impl RuleKind {
     pub(super) fn of(link: &Link) -> Self {
         match (link.source.kind, link.security()) {
-            (SourceKind::SinglePhoton, Security::Asymptotic) => Self::Asymptotic,
-            (SourceKind::SinglePhoton, Security::FiniteKey) => Self::FiniteKey,
+            (SourceKind::SinglePhoton | SourceKind::Entangled, Security::Asymptotic) => {
+                Self::Asymptotic
+            }
+            (SourceKind::SinglePhoton | SourceKind::Entangled, Security::FiniteKey) => {
+                Self::FiniteKey
+            }
             (SourceKind::Decoy, _) => Self::Decoy,
         }
     }

@@ -11,6 +11,10 @@ use super::rule::{LengthRule, RuleKind};
 use super::search::last_where;
 use crate::{Link, Model};
 
+/// A small round suffers more from errors than a large one, so it may do better with an entangled
+/// source at one of these shares of the brightness that suits the largest.
+const DIMMER: [f64; 4] = [0.8, 0.62, 0.45, 0.25];
+
 /// Sizes one kind of round for a link that can make key.
 pub(super) struct Sizer<'a> {
     link: &'a Link,
@@ -29,7 +33,17 @@ impl<'a> Sizer<'a> {
     /// One for each kind of round that the link may run. There is none if the link, taken to
     /// behave as `belief` says, makes no key at all.
     pub(super) fn choices(link: &'a Link, belief: &Belief) -> Vec<Self> {
-        let (protocol, model) = (&link.protocol, belief.model);
+        let open = belief.model.pairs_per_pulse.filter(|_| link.source.pairs.per_pulse.is_none());
+        let dimmer = open.into_iter().flat_map(|brightest| {
+            DIMMER.map(|share| Model::of(&link.with_pairs_per_pulse(Some(share * brightest))))
+        });
+        let models = [belief.model].into_iter().chain(dimmer);
+        models.flat_map(|model| Self::under(link, belief, model)).collect()
+    }
+
+    /// Those with which the link behaves as `model` says.
+    fn under(link: &'a Link, belief: &Belief, model: Model) -> Vec<Self> {
+        let protocol = &link.protocol;
         let searches = match RuleKind::of(link) {
             RuleKind::Asymptotic => {
                 let makes_key = model.p_flip < AsymptoticRule::highest_error_rate(protocol);

@@ -9,7 +9,7 @@ use super::{Abort, FromAlice, FromBob, OUT_OF_TURN, Report, Synchronisation};
 use crate::cascade::{Questions, Responder, Schedule, Segments};
 use crate::extract::Extractor;
 use crate::limits::MAX_COMPARISONS;
-use crate::optics::Photons;
+use crate::optics::{Origin, Photons, Taps};
 use crate::plan::{RoundPlan, Verdict};
 use crate::{Bits, Link, Seed, Slots, Violation};
 
@@ -30,6 +30,8 @@ pub struct Alice {
     state: State,
     /// Whether the driver starts each burst. If not, all pulses go out at once.
     is_stream: bool,
+    /// Whether the source is hers. An entangled one may be elsewhere.
+    has_source: bool,
     outbox: VecDeque<FromAlice>,
     raw_key: Bits,
     segment_trips: SegmentTrips,
@@ -98,6 +100,7 @@ impl Alice {
             rng: seed.chacha("samples and hashes"),
             state: State::Synchronising,
             is_stream: false,
+            has_source: true,
             outbox: [FromAlice::Synchronise(sync)].into(),
             raw_key: Bits::default(),
             segment_trips: SegmentTrips::default(),
@@ -109,6 +112,7 @@ impl Alice {
                 planned_pulses: plan.expected_pulses(),
                 planned_sifted_bits: plan.expected_sifted_bits().round() as u64,
                 planned_qber: plan.model.p_flip,
+                pairs_per_pulse: plan.model.pairs_per_pulse,
                 ..Report::default()
             },
         }
@@ -128,6 +132,28 @@ impl Alice {
         alice
     }
 
+    /// Like [`Alice::in_bursts`], for an entangled source that is not hers. After each start of a
+    /// burst, have the source send it, and call [`Alice::detect`] while [`Alice::is_detecting`].
+    #[doc(hidden)]
+    pub fn without_source(link: &Link, plan: &RoundPlan, seed: &Seed) -> Self {
+        Self { has_source: false, ..Self::in_bursts(link, plan, seed) }
+    }
+
+    /// Whether she waits for photons.
+    #[doc(hidden)]
+    pub fn is_detecting(&self) -> bool {
+        let State::Transmitting(sending) = &self.state else { return false };
+        matches!(&sending.origin, Origin::Measured(end) if end.is_detecting())
+    }
+
+    /// Takes her part of a batch of pairs.
+    #[doc(hidden)]
+    pub fn detect(&mut self, photons: Option<Photons>, taps: Taps) -> Result<(), Violation> {
+        let State::Transmitting(sending) = &mut self.state else { return Err(OUT_OF_TURN) };
+        let Origin::Measured(end) = &mut sending.origin else { return Err(OUT_OF_TURN) };
+        end.absorb(photons, taps)
+    }
+
     /// Whether the next thing to do is to start a burst.
     #[doc(hidden)]
     pub fn wants_burst(&self) -> bool {
@@ -140,8 +166,7 @@ impl Alice {
     pub fn start_burst(&mut self, link: &Link, at_most_s: f64) -> Option<Burst> {
         let State::Transmitting(sending) = &mut self.state else { return None };
         sending.can_start_burst().then_some(())?;
-        sending.transmitter.retune(link);
-        let pulses = sending.transmitter.short_burst().min((at_most_s / link.period_s()) as u64);
+        let pulses = sending.origin.short_burst(link).min((at_most_s / link.period_s()) as u64);
         let (burst, timing) = sending.start_burst(link, &self.plan, pulses);
         self.link.clone_from(link);
         self.count(burst);
@@ -155,7 +180,14 @@ impl Alice {
             return Some(Outgoing::Classical(message));
         }
         match &mut self.state {
-            State::Transmitting(sending) => sending.transmitter.next().map(Outgoing::Quantum),
+            State::Transmitting(sending) => match sending.origin.next_photons() {
+                Ok(photons) => photons.map(Outgoing::Quantum),
+                // Her own detector is swamped, so the round ends without a key.
+                Err(cause) => {
+                    self.state = State::Finishing { key: Err(cause) };
+                    Some(Outgoing::Classical(FromAlice::Stop))
+                }
+            },
             State::Amplifying { extractor, seed } => {
                 self.state = State::Finishing { key: extractor.extract(&self.raw_key, seed) };
                 None
@@ -204,7 +236,8 @@ impl Alice {
     fn transmit(&mut self) -> State {
         let seed = self.seed.derive("block", self.report.blocks);
         self.report.blocks += 1;
-        let mut sending = Box::new(Sending::new(&self.link, &self.plan, &seed, &self.report));
+        let mut sending =
+            Box::new(Sending::new(&self.link, &self.plan, self.has_source, &seed, &self.report));
         if !self.is_stream {
             self.count(sending.start_burst(&self.link, &self.plan, u64::MAX).0);
         }

@@ -3,7 +3,7 @@
 use super::message::FromAlice;
 use crate::emission::PulseLabels;
 use crate::limits::most_kept_bits;
-use crate::optics::{Pulses, Transmitter};
+use crate::optics::{Origin, Pulses};
 use crate::plan::{RoundPlan, Split};
 use crate::report::Report;
 use crate::synchronisation::Synchronisation;
@@ -26,7 +26,7 @@ pub struct Burst {
 
 /// The pulses that are sampled together: a round's, or in the block-based method one block's.
 pub(super) struct Sending {
-    pub(super) transmitter: Transmitter,
+    pub(super) origin: Origin,
     /// The sifted bits so far. Nothing else is kept of a burst once it is sifted.
     sifted: Pulses,
     /// How many more sifted bits the round can use.
@@ -49,23 +49,25 @@ pub(super) struct Sample {
 
 impl Sending {
     /// For a round that has done what `report` says so far.
-    pub(super) fn new(link: &Link, plan: &RoundPlan, seed: &Seed, report: &Report) -> Self {
-        let transmitter = Transmitter::new(link, plan.pulses, &plan.emission(), seed);
+    pub(super) fn new(
+        link: &Link,
+        plan: &RoundPlan,
+        has_source: bool,
+        seed: &Seed,
+        report: &Report,
+    ) -> Self {
+        let origin = Origin::new(link, plan.pulses, &plan.emission(), has_source, seed);
         let room = most_kept_bits(link.protocol.round_bits).saturating_sub(report.raw_bits);
-        Self {
-            sifted: transmitter.no_pulses(),
-            transmitter,
-            room: room.min(plan.sampling.most_used()),
-        }
+        Self { sifted: origin.no_pulses(), origin, room: room.min(plan.sampling.most_used()) }
     }
 
     pub(super) fn can_start_burst(&self) -> bool {
-        self.transmitter.is_between_bursts() && self.transmitter.unrecalled() < MAX_UNSIFTED_BURSTS
+        self.origin.is_between_bursts() && self.origin.unrecalled() < MAX_UNSIFTED_BURSTS
     }
 
     /// Whether every burst has been sent and sifted.
     pub(super) fn is_done(&self) -> bool {
-        !self.transmitter.has_pulses_left() && self.transmitter.unrecalled() == 0
+        !self.origin.has_pulses_left() && self.origin.unrecalled() == 0
     }
 
     /// Starts a burst of about `pulses` on `link`, and returns it with its timing.
@@ -75,10 +77,10 @@ impl Sending {
         plan: &RoundPlan,
         pulses: u64,
     ) -> (Burst, Synchronisation) {
-        let pulses = self.transmitter.open(pulses);
+        let pulses = self.origin.open(link, pulses);
         let timing = Synchronisation::new(link, pulses, plan.extra_noise, &plan.emission());
         let duration_s = pulses as f64 * timing.period_s;
-        (Burst { pulses, duration_s, is_last: !self.transmitter.has_pulses_left() }, timing)
+        (Burst { pulses, duration_s, is_last: !self.origin.has_pulses_left() }, timing)
     }
 
     /// Keeps the bits of the oldest burst that Bob measured in the right basis.
@@ -90,11 +92,14 @@ impl Sending {
     ) -> Result<Sifting, Violation> {
         let is_matched = slots.len() == bobs_bases.len();
         Violation::unless(is_matched, "the detections and their bases differ in number")?;
-        let detected = self.transmitter.recall(slots)?;
-        let mut same_basis = bobs_bases.inverted();
+        let (detected, coincided) = self.origin.recall(slots)?;
+        let mut same_basis = match &coincided {
+            Some(coincided) => bobs_bases.select(coincided).inverted(),
+            None => bobs_bases.inverted(),
+        };
         same_basis ^= &detected.bases;
         let sifted_bits = same_basis.count_ones() as u64;
-        report.detections += slots.len() as u64;
+        report.detections += same_basis.len() as u64;
         report.sifted_bits += sifted_bits;
         if sifted_bits > self.room {
             same_basis.keep_first_ones(self.room);
@@ -102,6 +107,8 @@ impl Sending {
         self.room = self.room.saturating_sub(sifted_bits);
         let kept = detected.select(&same_basis);
         self.sifted.append(&kept);
+        let same_basis =
+            coincided.map(|coincided| same_basis.scatter(&coincided)).unwrap_or(same_basis);
         Ok(Sifting { same_basis, labels: kept.labels })
     }
 

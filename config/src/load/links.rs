@@ -39,6 +39,8 @@ pub(super) fn read(
         let name = fields.optional("name", |field| field.parse(|name| Ok(name.to_owned())))?;
         let mut settings = base.clone();
         settings.apply(&settings_in(&fields)?)?;
+        let via = fields.optional("via", |field| via(field, ends, nodes))?.flatten();
+        settings.link.source.pairs.has_own_site = via.is_some();
         let has_fixed_rate = settings.has_fixed_rate();
         let settings = settings.with(overrides).map_err(|error| fields.blame(error));
         let length = match fields.get("length_km").or(default_length) {
@@ -46,7 +48,10 @@ pub(super) fn read(
             None if settings.as_ref().map_or(has_fixed_rate, Settings::has_fixed_rate) => endpoints,
             None => fields.require("length_km")?,
         };
-        Ok(Link { ends, name, settings: settings?, item: length.entry.key.id })
+        let settings = settings?;
+        // A link that is given by its rate needs no photons from anywhere.
+        let via = via.filter(|_| !settings.is_rated());
+        Ok(Link { ends, name, via, settings, item: length.entry.key.id })
     })?;
     let mut links = Links { index: LinkIndex::new(list.iter().map(|link| link.ends)), list };
     for (link, item) in section.list()?.iter().enumerate() {
@@ -84,7 +89,7 @@ fn settings_in(fields: &Fields<'_>) -> Result<Vec<Override>, Error> {
     let mut settings = Vec::new();
     for field in fields.iter() {
         match field.entry.name {
-            "endpoints" | "name" => {}
+            "endpoints" | "name" | "via" => {}
             name @ ("length_km" | "key_rate_bps") => settings.push(field.setting(name)?),
             group => {
                 for member in field.entries()? {
@@ -94,6 +99,16 @@ fn settings_in(fields: &Fields<'_>) -> Result<Vec<Override>, Error> {
         }
     }
     Ok(settings)
+}
+
+/// The node that holds a link's source, unless that is the first of its `ends`.
+fn via(field: Field<'_>, ends: [usize; 2], nodes: &Nodes) -> Result<Option<usize>, Error> {
+    let node = field.parse(|name| nodes.names.find(name))?;
+    if node == ends[1] {
+        let error = Error::new("the source cannot be at the second endpoint");
+        return Err(field.blame(error.help("swap the two endpoints")));
+    }
+    Ok((node != ends[0]).then_some(node))
 }
 
 fn ends(endpoints: Field<'_>, nodes: &Nodes) -> Result<[usize; 2], Error> {

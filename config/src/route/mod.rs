@@ -96,9 +96,13 @@ impl Router {
         state: impl Fn(usize) -> LinkState,
     ) -> Result<Vec<Route>, NoRoute> {
         let state = |link| match state(link) {
-            LinkState::Up(now) if now.dark_s.is_infinite() && now.stored_bits < demand.bits => {
-                let label = self.topology.label(link);
-                LinkState::Down(format!("link {label} is dark for good: its loss table has ended"))
+            state @ LinkState::Up(now) if now.dark_s.is_infinite() => {
+                state.with_only_its_store(demand.bits, || {
+                    format!(
+                        "link {} is dark for good: its loss table has ended",
+                        self.topology.label(link)
+                    )
+                })
             }
             state => state,
         };

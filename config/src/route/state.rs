@@ -70,6 +70,14 @@ impl LinkState {
         self.supply().map_or(self, |supply| Self::Up(Supply { key_bps, ..supply }))
     }
 
+    /// The same for a request of `bits`, while the link can make no more key for this `reason`.
+    pub fn with_only_its_store(self, bits: u64, reason: impl FnOnce() -> String) -> Self {
+        match self {
+            Self::Up(supply) if supply.stored_bits < bits => Self::Down(reason()),
+            state => state,
+        }
+    }
+
     pub(super) fn into_trouble(self) -> Option<String> {
         match self {
             Self::Up(_) => None,

@@ -1,6 +1,6 @@
 //! Settings that are each in range, but do not go together.
 
-use bb84::link::{COVERAGES, ExtractorChoice, Laser, Readout, Security};
+use bb84::link::{Attack, COVERAGES, ExtractorChoice, Laser, Readout, Security};
 use bb84::{Link, PlanError};
 
 use super::{Keys, Policy, Settings};
@@ -19,6 +19,7 @@ pub(super) fn check(settings: &Settings) -> Result<(), Error> {
     check_window(link)?;
     check_detectors(link)?;
     check_laser(link)?;
+    check_pairs(link)?;
     check_security(link)
 }
 
@@ -48,7 +49,7 @@ fn check_detectors(link: &Link) -> Result<(), Error> {
     } else if link.detector.readout == Some(Readout::FirstEvent)
         && link.readout() != Readout::FirstEvent
     {
-        Err(Error::new("several detectors, or a decoy source's proof, need double clicks")
+        Err(Error::new("several detectors, or a source of several photons, need double clicks")
             .help("remove detector.readout, or set it to double-clicks"))
     } else {
         Ok(())
@@ -103,6 +104,28 @@ fn check_laser(link: &Link) -> Result<(), Error> {
             "the signal's and the decoy's probabilities leave no vacuum pulses",
             "make them add up to 0.999 or less",
         )
+    } else {
+        return Ok(());
+    };
+    Err(Error::new(problem).help(help))
+}
+
+fn check_pairs(link: &Link) -> Result<(), Error> {
+    let pairs = &link.source.pairs;
+    let (problem, help) = if !link.is_entangled() {
+        if !pairs.has_own_site {
+            return Ok(());
+        }
+        (
+            "only an entangled source can be at a third node",
+            "set source.kind to entangled, or remove `via`",
+        )
+    } else if pairs.distance_km.is_some_and(|distance_km| distance_km > link.length_km) {
+        ("source.distance_km is beyond the link's end", "give both arms together as length_km")
+    } else if matches!(link.eavesdropper.attack(), Some((Attack::PhotonNumberSplitting, _))) {
+        ("photon-number splitting is not simulated on an entangled link", "use intercept-resend")
+    } else if link.protocol.block_pulses.is_some() {
+        ("protocol.block_pulses does not go with an entangled source", "remove it")
     } else {
         return Ok(());
     };

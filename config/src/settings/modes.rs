@@ -1,6 +1,6 @@
 //! The modes outside which a setting does nothing.
 
-use bb84::link::{Security, Strategy};
+use bb84::link::{Security, SourceKind, Strategy};
 
 use super::{Policy, Settings};
 
@@ -16,8 +16,13 @@ pub(super) const WITH_DEVICES: Mode = Mode {
     holds: |settings| !settings.has_fixed_rate(),
 };
 
-pub(super) const SINGLE_PHOTONS: Mode =
-    Mode { words: "to a single-photon source", holds: |settings| !settings.link.is_decoy() };
+pub(super) const SINGLE_PHOTONS: Mode = Mode {
+    words: "to a single-photon source",
+    holds: |settings| settings.link.source.kind == SourceKind::SinglePhoton,
+};
+
+pub(super) const ENTANGLED: Mode =
+    Mode { words: "to an entangled source", holds: |settings| settings.link.is_entangled() };
 
 pub(super) const PAPERS_PERIOD: Mode = Mode {
     words: "without source.rate_hz",

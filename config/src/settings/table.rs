@@ -90,9 +90,10 @@ pub(crate) const SETTINGS: &[Setting] = &[
     setting("key_rate_bps", "Gives key at this rate, or at the `planned` one, and simulates no photons",
         KeyRate(0.001, 1e12)),
 
-    setting("source.kind", "Single photons, or faint laser pulses with decoy states", Choice(&[
+    setting("source.kind", "Single photons, laser pulses with decoy states, or entangled pairs", Choice(&[
         ("single-photon", |s| s.link.source.kind = SourceKind::SinglePhoton),
         ("decoy", |s| s.link.source.kind = SourceKind::Decoy),
+        ("entangled", |s| s.link.source.kind = SourceKind::Entangled),
     ])).planned(),
     setting("source.efficiency", "The chance that a pulse holds a photon",
         Number(0.0, 1.0, |s, v| s.link.source.efficiency = v)).only(SINGLE_PHOTONS),
@@ -115,6 +116,11 @@ pub(crate) const SETTINGS: &[Setting] = &[
         .planned().only(FINITE_KEY),
     setting("source.vacuum_intensity", "The mean photons in a vacuum pulse",
         Number(0.0, 0.01, |s, v| s.link.source.laser.vacuum_intensity = v)).planned(),
+    setting("source.pairs_per_pulse", "The mean pairs in a pulse of an entangled source",
+        NumberOr("optimal", 1e-6, 2.0, |s, v| s.link.source.pairs.per_pulse = v))
+        .planned().only(ENTANGLED),
+    setting("source.distance_km", "The fiber from the first endpoint to an entangled source",
+        NumberOr("auto", 0.0, 10_000.0, |s, v| s.link.source.pairs.distance_km = v)).only(ENTANGLED),
 
     setting("fiber.loss_db_per_km", "Attenuation",
         Number(0.0, 1000.0, |s, v| s.link.fiber.loss_db_per_km = v)),

@@ -65,6 +65,8 @@ links:
   - { endpoints: [bob, depot], key_rate_bps: planned }
   - endpoints: [depot, alice]
     fiber: { loss_table: [[0, 3], [60, 4.5]], loss_repeat_s: 600 }
+    via: relay
+    source: { kind: entangled, pairs_per_pulse: 0.05, distance_km: 4 }
 
 requests: []     # a file has these or a workload; `tests/topology.rs` has them
 

@@ -20,7 +20,7 @@ fn advice_gives_a_plan_on_a_long_batch() {
 }
 
 fn follow_advice_on(links: u64) {
-    let table = table::settings_outside(&["keys", "eavesdropper"]);
+    let table = table::settings_for(false, &["keys", "eavesdropper"]);
     let (mut refused, mut cures) = (0, 0);
     for number in 0..links {
         let seed = Seed::from_number(number);

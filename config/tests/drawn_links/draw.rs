@@ -39,6 +39,9 @@ impl DrawnLink {
             _ => Family::Corner,
         };
         let mut drawn = Self { family, overrides: Vec::new(), link: Link::default() };
+        if table.iter().any(|setting| setting.name == "source.pairs_per_pulse") {
+            drawn.start_entangled();
+        }
         let mut order = Vec::from_iter(table);
         order.shuffle(rng);
         // A choice, such as the kind of source, decides which other settings are allowed.
@@ -74,6 +77,15 @@ impl DrawnLink {
         let sets = self.overrides.iter().filter(|set| set.name() != "length_km");
         let sets = String::from_iter(sets.map(|set| format!(" --set {set}")));
         format!("--length-km {:e}{sets}", self.link.length_km)
+    }
+
+    /// Makes it an entangled link that every family admits.
+    fn start_entangled(&mut self) {
+        self.overrides = Vec::from(
+            ["source.kind=entangled", "source.pairs_per_pulse=0.3"]
+                .map(|set| set.parse().expect("it is valid")),
+        );
+        self.link = Settings::default().with(&self.overrides).expect("they go together").link;
     }
 
     fn bring_time_scales_together(&mut self, table: &[Setting], rng: &mut impl Rng) {

@@ -29,22 +29,35 @@ const MOST_EXCUSED_SHARE: f64 = 0.05;
 /// The formulas for several detectors are not exact in bright light, and half of the links drawn
 /// are bright. So those have a ceiling of their own.
 const MOST_EXCUSED_SHARE_OF_SEVERAL: f64 = 1.0 / 3.0;
+/// Likewise for two receivers that one source sets off together.
+const MOST_EXCUSED_SHARE_OF_ENTANGLED: f64 = 0.5;
 
 #[test]
 fn the_optics_match_the_formulas_on_a_quick_batch() {
-    check_batch(0..300, 60_000.0);
+    check_batch(0..300, 60_000.0, false);
+}
+
+#[test]
+fn coincidences_match_the_formulas_on_a_quick_batch() {
+    check_batch(0..120, 200_000.0, true);
 }
 
 #[test]
 #[ignore = "it takes minutes; `scripts/validate.py` runs it"]
 fn the_optics_match_the_formulas_on_a_long_batch() {
-    check_batch(0..2000, 350_000.0);
+    check_batch(0..2000, 350_000.0, false);
+}
+
+#[test]
+#[ignore = "it takes minutes; `scripts/validate.py` runs it"]
+fn the_optics_match_the_formulas_on_a_long_batch_of_entangled_links() {
+    check_batch(0..1000, 600_000.0, true);
 }
 
 /// Simulates about this many photons and dark counts on the link of each of the `seeds`.
-fn check_batch(seeds: Range<u64>, events: f64) {
+fn check_batch(seeds: Range<u64>, events: f64, is_entangled: bool) {
     let tolerance = Tolerance::for_comparisons(MOST_COMPARISONS_A_LINK * (seeds.end - seeds.start));
-    let table = table::settings_outside(&["protocol", "keys", "eavesdropper"]);
+    let table = table::settings_for(is_entangled, &["protocol", "keys", "eavesdropper"]);
     let replay = seeds_to_replay();
     let mut findings = Vec::new();
     for number in replay.clone().unwrap_or(seeds) {
@@ -78,6 +91,11 @@ fn check_batch(seeds: Range<u64>, events: f64) {
     assert_eq!(failed, 0, "the optics and the formulas disagree on the links above");
     if replay.is_none() {
         assert!(informative as f64 >= LEAST_INFORMATIVE_SHARE * findings.len() as f64);
+        if is_entangled {
+            let all_excused = (excused + excused_of_several) as f64;
+            assert!(all_excused <= MOST_EXCUSED_SHARE_OF_ENTANGLED * findings.len() as f64);
+            return;
+        }
         assert!(excused as f64 <= MOST_EXCUSED_SHARE * (findings.len() - with_several) as f64);
         assert!(excused_of_several as f64 <= MOST_EXCUSED_SHARE_OF_SEVERAL * with_several as f64);
     }

@@ -13,7 +13,17 @@ pub(crate) struct Setting {
     is_whole: bool,
 }
 
-pub(crate) fn settings_outside(other_groups: &[&str]) -> Vec<Setting> {
+/// The settings for links on which Alice prepares the pulses, or else for entangled ones.
+pub(crate) fn settings_for(is_entangled: bool, other_groups: &[&str]) -> Vec<Setting> {
+    let mut settings = settings_outside(other_groups);
+    let of_pairs = ["source.pairs_per_pulse", "source.distance_km"];
+    settings.retain(|setting| is_entangled || !of_pairs.contains(&setting.name.as_str()));
+    let kinds = settings.iter_mut().filter(|setting| setting.name == "source.kind");
+    kinds.for_each(|kind| kind.words.retain(|word| (word == "entangled") == is_entangled));
+    settings
+}
+
+fn settings_outside(other_groups: &[&str]) -> Vec<Setting> {
     let schema = qkdlab_config::schema();
     let members = |group: &Value| group["properties"].as_object().cloned().unwrap_or_default();
     let mut settings = Vec::new();

@@ -64,6 +64,7 @@ pub(super) async fn state(State(web): State<Arc<Web>>, Query(view): Query<View>)
         let physical = network.physical(index);
         json!({
             "ends": topology.links[index].ends,
+            "via": topology.links[index].via,
             "name": topology.links[index].name,
             "simulated": !physical.is_rated(),
             "length_km": physical.link.length_km,

@@ -31,6 +31,7 @@ pub(super) struct EmulatedLink<Claimant> {
     pub(super) receiver: Option<Follower>,
     sessions: SessionId,
     is_cut: bool,
+    is_source_down: bool,
     /// What faults have changed, and the link that results.
     changes: Vec<Override>,
     physical: Settings,
@@ -64,6 +65,7 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
             receiver: None,
             sessions: 0,
             is_cut: false,
+            is_source_down: false,
             changes: Vec::new(),
             physical: topology.links[link].settings.clone(),
             key_bps: None,
@@ -104,6 +106,17 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
         self.connect(now);
     }
 
+    /// The third node that holds its source crashes, or starts again.
+    pub(super) fn set_source_down(&mut self, is_down: bool, now: Duration) {
+        self.is_source_down = is_down;
+        let Some(sender) = self.sender.as_mut().filter(|_| is_down) else { return };
+        let mut lost = Vec::from_iter(self.rounds.drain().map(|round| round.0));
+        lost.sort_unstable();
+        for number in lost {
+            sender.round_ended(number, Err(self.ids[0].silent_source()), now);
+        }
+    }
+
     pub(super) fn change(&mut self, changes: &[Override]) -> Result<(), config::Error> {
         self.changes = Override::merge(&self.changes, changes)?;
         self.physical = self.ids[0].nominal().changed(&self.changes)?;
@@ -135,7 +148,11 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
             Side::Sender => self.sender.as_ref().map(|sender| sender.state(bits)),
             Side::Receiver => self.receiver.as_ref().map(Follower::state),
         };
-        state.unwrap_or_else(|| self.silence(side).link_state()).at_rate(self.key_bps)
+        let state = state.unwrap_or_else(|| self.silence(side).link_state()).at_rate(self.key_bps);
+        if self.is_source_down && side == Side::Sender {
+            return state.with_only_its_store(bits, || self.ids[0].silent_source().message);
+        }
+        state
     }
 
     pub(super) fn claim(
@@ -218,6 +235,9 @@ impl<Claimant: Copy + PartialEq> EmulatedLink<Claimant> {
         let (Some(sender), Some(receiver)) = (&mut self.sender, &mut self.receiver) else {
             return Err(self.silence(Side::Receiver));
         };
+        if self.is_source_down {
+            return Err(self.ids[0].silent_source());
+        }
         let (outline, work) = if self.physical.is_rated() {
             let round = RatedRound::new(order, &self.physical)?;
             (round.outline(), Work::Rated(Box::new(round)))

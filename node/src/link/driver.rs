@@ -27,7 +27,7 @@ pub(super) enum FiberNews {
 
 /// Lets straight-line code on a blocking thread wait for the network.
 pub(super) struct Driver {
-    runtime: Handle,
+    pub(super) runtime: Handle,
     pub(super) wire: Arc<Wire>,
     stop: CancellationToken,
 }

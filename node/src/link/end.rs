@@ -14,7 +14,7 @@ use super::handshake;
 use super::receiving::ReceivingEnd;
 use super::sending::SendingEnd;
 use super::session::Session;
-use super::wire::{LINK_HEADER, Wire};
+use super::wire::{LINK_HEADER, Wire, link_named_in};
 use crate::logic::EndId;
 use crate::this_node::ThisNode;
 
@@ -37,6 +37,9 @@ impl LinkEnds {
         let end = |link| {
             let end = LinkEnd::new(node, link)?;
             end.wire().set_address(&manifest.nodes[end.wire().id.peer()].grpc.address);
+            if let Some(source) = end.wire().id.source() {
+                end.wire().set_source_address(&manifest.nodes[source].grpc.address);
+            }
             Some((link, end))
         };
         Self { node: node.clone(), ends: (0..node.topology.links.len()).filter_map(end).collect() }
@@ -78,10 +81,8 @@ impl LinkEnds {
         let refusal = || format!("{peer} has no such link to {}", self.node.name);
         let end = match request.metadata().get(LINK_HEADER) {
             None => self.towards(&peer, None),
-            Some(header) => {
-                let link = header.to_str().ok().and_then(|text| text.parse().ok());
-                link.and_then(|link| self.towards(&peer, Some(link)))
-            }
+            Some(_) => link_named_in(request)
+                .and_then(|link| self.towards(&peer, Some(link.try_into().ok()?))),
         };
         end.ok_or_else(|| Status::permission_denied(refusal()))
     }

@@ -2,6 +2,7 @@
 //!
 //! The end that sends photons leads. It opens the session, plans the rounds and chooses the pads.
 
+mod arm;
 mod channels;
 mod chatter;
 mod driver;
@@ -13,8 +14,10 @@ mod round;
 mod sending;
 mod service;
 mod session;
+mod source;
 mod wire;
 
 pub(crate) use end::{LinkEnd, LinkEnds};
 pub(crate) use sending::{Reservation, SendingEnd};
+pub(crate) use source::Sources;
 pub(crate) use wire::Wire;

@@ -14,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tracing::Span;
 
+use super::arm::{self, Arm};
 use super::channels::{AlicesChannel, BobsChannel, gone, violation};
 use super::chatter;
 use super::driver::{Driver, FiberNews, Turns};
@@ -22,6 +23,12 @@ use crate::logic::{FinishedRound, Grant, RoundOrder};
 
 /// How many batches of photons may wait, at either end.
 pub(super) const PHOTON_QUEUE: usize = 4;
+
+/// Alice's quantum channel.
+enum Light {
+    ToBob(mpsc::Sender<PhotonBatch>),
+    FromSource(Box<Arm>),
+}
 
 /// What a round's log lines belong to.
 pub(super) fn span(wire: &Wire, number: u32) -> Span {
@@ -47,13 +54,23 @@ pub(super) async fn send(
     turns: Option<Turns>,
     stop: CancellationToken,
 ) -> Result<FinishedRound, Failure> {
+    if wire.id.source().is_some() {
+        let (id, alice) =
+            (id_of(order), Alice::without_source(&wire.physical().link, &plan.round, &order.seed));
+        let light = Light::FromSource(Box::new(Arm::open(wire, id, &plan).await?));
+        let driving = Driver::spawn(wire.clone(), stop, move |driver| {
+            let (report, key) = driver.alice(alice, id, classical, light, turns)?;
+            Ok(FinishedRound::new(&plan, report, key))
+        });
+        return driving.await.map_err(|status| arm::failure(wire, &status));
+    }
     let start = if turns.is_some() { Alice::in_bursts } else { Alice::new };
     let (id, alice) = (id_of(order), start(&wire.physical().link, &plan.round, &order.seed));
     let (quantum, photons) = mpsc::channel(PHOTON_QUEUE);
     let mut client = QuantumChannelClient::new(wire.channel()?);
     let transmitting = client.transmit(ReceiverStream::new(photons));
     let driving = Driver::spawn(wire.clone(), stop, move |driver| {
-        let (report, key) = driver.alice(alice, id, classical, &quantum, turns)?;
+        let (report, key) = driver.alice(alice, id, classical, Light::ToBob(quantum), turns)?;
         Ok(FinishedRound::new(&plan, report, key))
     });
     tokio::pin!(driving);
@@ -94,7 +111,7 @@ impl Driver {
         mut alice: Alice,
         id: RoundId,
         mut classical: AlicesChannel,
-        quantum: &mpsc::Sender<PhotonBatch>,
+        mut light: Light,
         mut turns: Option<Turns>,
     ) -> Result<(Report, Bits), Status> {
         let mut is_on_fiber = false;
@@ -104,6 +121,7 @@ impl Driver {
                 let sent = match outgoing {
                     Outgoing::Classical(message) => self.wait(classical.send(message.into())),
                     Outgoing::Quantum(photons) => {
+                        let Light::ToBob(quantum) = &light else { return Err(gone()) };
                         let batch = encode(id, photons);
                         self.wait(async { quantum.send(batch).await.map_err(|_| gone()) })
                     }
@@ -113,13 +131,24 @@ impl Driver {
                     return Err(self.wait(classical.receive()).err().unwrap_or(cause));
                 }
             }
+            if let Light::FromSource(arm) = &mut light
+                && alice.is_detecting()
+            {
+                let (photons, taps) = self.wait(arm.photons())?;
+                alice.detect(photons, taps).map_err(violation)?;
+                continue;
+            }
             if let Some(turns) = turns.as_mut().filter(|_| alice.wants_burst()) {
                 if !is_on_fiber {
                     (turns.tell)(FiberNews::Needed);
                 }
                 let Grant { length, loss_db } = self.wait_for_turn(turns)?;
-                let link = self.wire.physical().link.dimmed(loss_db);
+                let (condition, physical) = self.wire.condition_and_physical();
+                let link = physical.link.dimmed(loss_db);
                 if let Some(burst) = alice.start_burst(&link, length.as_secs_f64()) {
+                    if let Light::FromSource(arm) = &mut light {
+                        self.runtime.block_on(arm.order(burst.pulses, condition, loss_db));
+                    }
                     is_on_fiber = !burst.is_last;
                     (turns.tell)(FiberNews::Sent(burst));
                 }
@@ -134,6 +163,9 @@ impl Driver {
             }
             if let Some(finished) = alice.receive(reply).map_err(violation)? {
                 self.close(classical);
+                if let Light::FromSource(arm) = light {
+                    arm.close(&self.runtime);
+                }
                 return Ok(finished);
             }
         }

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use proto::Duplex;
 use proto::pb::classical_channel_server::ClassicalChannel;
 use proto::pb::quantum_channel_server::QuantumChannel;
 use proto::pb::{AliceMessage, BobMessage, Empty, Holdings, PhotonBatch, SessionMessage};
+use proto::{Duplex, Identity};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::end::{LinkEnd, LinkEnds};
 use super::handshake;
 use super::receiving::ReceivingEnd;
+use super::wire::link_named_in;
 
 #[tonic::async_trait]
 impl ClassicalChannel for LinkEnds {
@@ -43,7 +44,7 @@ impl QuantumChannel for LinkEnds {
         &self,
         request: Request<Streaming<PhotonBatch>>,
     ) -> Result<Response<Empty>, Status> {
-        let end = self.receiving_end(&request)?;
+        let end = self.lit_by(&request)?;
         let no_round = || Status::invalid_argument("the photons belong to no open round");
         let mut batches = request.into_inner();
         let mut detector = None;
@@ -56,7 +57,18 @@ impl QuantumChannel for LinkEnds {
 }
 
 impl LinkEnds {
-    /// The end of the link on which the caller sends photons.
+    /// The end of the link whose source the caller holds.
+    fn lit_by<T>(&self, request: &Request<T>) -> Result<Arc<ReceivingEnd>, Status> {
+        let caller = Identity::require_node(request)?;
+        match link_named_in(request).and_then(|link| self.of_link(link)) {
+            Some(LinkEnd::Receiving(end)) if end.wire.id.source() == Some(&caller) => {
+                Ok(end.clone())
+            }
+            _ => self.receiving_end(request),
+        }
+    }
+
+    /// The end of the link that the caller leads.
     fn receiving_end<T>(&self, request: &Request<T>) -> Result<Arc<ReceivingEnd>, Status> {
         match self.called_by(request)? {
             LinkEnd::Receiving(end) => Ok(end.clone()),

@@ -28,6 +28,8 @@ pub(crate) struct Wire {
     condition: Mutex<(LinkCondition, Arc<Settings>)>,
     /// Also signals any news of the peer, which is a reason to try it again at once.
     channel: watch::Sender<Option<(Address, Channel)>>,
+    /// The way to a third node that holds the link's source.
+    source: watch::Sender<Option<(Address, Channel)>>,
 }
 
 impl Wire {
@@ -38,6 +40,7 @@ impl Wire {
             condition: Mutex::new((condition, Arc::new(id.nominal().clone()))),
             id,
             channel: watch::Sender::new(None),
+            source: watch::Sender::new(None),
         }
     }
 
@@ -48,6 +51,11 @@ impl Wire {
 
     pub(crate) fn condition(&self) -> LinkCondition {
         self.condition.lock().0.clone()
+    }
+
+    /// Both, at one and the same moment.
+    pub(super) fn condition_and_physical(&self) -> (LinkCondition, Arc<Settings>) {
+        self.condition.lock().clone()
     }
 
     pub(super) fn is_cut(&self) -> bool {
@@ -77,12 +85,36 @@ impl Wire {
 
     /// Notes where the peer is.
     pub(crate) fn set_address(&self, address: &Address) {
+        self.point(&self.channel, self.id.peer(), address);
+    }
+
+    /// Notes where the source is, if that is at a third node.
+    pub(crate) fn set_source_address(&self, address: &Address) {
+        self.id.source().inspect(|source| self.point(&self.source, source, address));
+    }
+
+    pub(super) fn peer_address(&self) -> String {
+        self.channel.borrow().as_ref().map(|known| known.0.to_string()).unwrap_or_default()
+    }
+
+    /// Waits until the source's address is known.
+    pub(super) async fn source_channel(&self) -> Option<InterceptedService<Channel, LinkHeader>> {
+        let (_, channel) = self.source.subscribe().wait_for(Option::is_some).await.ok()?.clone()?;
+        Some(InterceptedService::new(channel, LinkHeader(self.id.link)))
+    }
+
+    fn point(
+        &self,
+        way: &watch::Sender<Option<(Address, Channel)>>,
+        node: &str,
+        address: &Address,
+    ) {
         if address.port == 0 {
             return;
         }
-        self.channel.send_modify(|known| {
+        way.send_modify(|known| {
             if known.as_ref().is_none_or(|(old, _)| old != address) {
-                let peer = Identity::Node(self.id.peer().to_owned());
+                let peer = Identity::Node(node.to_owned());
                 let channel = self.node.credentials.channel(&address.to_string(), &peer);
                 *known = channel.ok().map(|channel| (address.clone(), channel));
             }
@@ -141,13 +173,18 @@ impl Wire {
 
 /// Adds the [`LINK_HEADER`] to each call.
 #[derive(Clone)]
-pub(crate) struct LinkHeader(usize);
+pub(crate) struct LinkHeader(pub(super) usize);
 
 impl Interceptor for LinkHeader {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
         request.metadata_mut().insert(LINK_HEADER, self.0.into());
         Ok(request)
     }
+}
+
+/// The link that a call's [`LINK_HEADER`] names.
+pub(super) fn link_named_in<T>(request: &Request<T>) -> Option<usize> {
+    request.metadata().get(LINK_HEADER)?.to_str().ok()?.parse().ok()
 }
 
 /// The status that tells the peer of `failure`, in the way that [`Wire::call_failure`] reads it.

@@ -30,6 +30,20 @@ impl EndId {
         &self.topology.nodes[self.peer].name
     }
 
+    /// The third node that holds the link's source, if there is one.
+    pub(crate) fn source(&self) -> Option<&str> {
+        Some(&self.topology.nodes[self.topology.links[self.link].via?].name)
+    }
+
+    /// What a request is told when a round gets no photons from there.
+    pub(crate) fn silent_source(&self) -> Failure {
+        let source = self.source().unwrap_or_default();
+        self.failure(
+            Kind::NodeDown,
+            format!("node {source}, which holds its source, is not answering"),
+        )
+    }
+
     pub(crate) fn label(&self) -> String {
         self.topology.label(self.link)
     }

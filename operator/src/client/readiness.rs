@@ -72,9 +72,7 @@ impl Client {
             });
         }
         let (_, down) = topology.links.iter().zip(status.links).find(|(link, seen)| {
-            seen.state() == State::Down
-                && link.ends.into_iter().any(&matters)
-                && link.ends.into_iter().all(&runs)
+            seen.state() == State::Down && link.nodes().any(&matters) && link.nodes().all(&runs)
         })?;
         Some(down.status.unwrap_or_default().trouble)
     }

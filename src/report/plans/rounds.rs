@@ -43,6 +43,8 @@ pub(super) struct Rounds {
     finite_key: Option<Terms>,
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "mix_json")]
     decoy: Option<Mix>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pairs_per_pulse: Option<f64>,
 }
 
 /// What a finite-key round fixes beforehand.
@@ -92,6 +94,7 @@ impl Rounds {
                 "asymptotic"
             },
             decoy: round.mix(),
+            pairs_per_pulse: model.pairs_per_pulse,
             epsilon: (plan.rounds as f64 * round.epsilon).min(1.0),
             argument: link.security(),
             unrunnable: plan.check_runnable(link).err(),
@@ -150,6 +153,10 @@ impl Rounds {
             };
             rows.extend([("signal", pulse(0)), ("decoy", pulse(1)), ("vacuum", pulse(2))]);
         }
+        rows.extend(
+            self.pairs_per_pulse
+                .map(|pairs| ("brightness", format!("{pairs:.4} pairs in a pulse"))),
+        );
         if self.finite_key.is_some() || self.decoy.is_some() {
             rows.push(("key basis", percent(self.key_basis_probability)));
         }

@@ -4,9 +4,9 @@
 //! Gisin and Renner, Nat. Commun. 3, 634 (2012), the raw bits come from one basis and the sample
 //! from the other. Few clicks are then lost, but each basis needs spare pulses of its own.
 
-use crate::Link;
 use crate::plan::confidence::{Confidence, sifted_to_be_sure_of, sigmas};
 use crate::plan::sampling::{RoundSize, Sampling};
+use crate::{Link, p_same_basis};
 
 /// The chance of the key basis when neither is favoured.
 pub(super) const EVEN: f64 = 0.5;
@@ -71,11 +71,6 @@ pub(super) fn largest_round(link: &Link, confidence: &Confidence) -> [u64; 2] {
         let mean = 0.98 * round_bits as f64 * share;
         (mean - basis_sigmas(confidence) * mean.sqrt()).max(1.0) as u64
     })
-}
-
-/// The chance that both ends pick the same basis: b² + (1 − b)², where b is `key_basis`.
-pub(super) fn p_same_basis(key_basis: f64) -> f64 {
-    key_basis.powi(2) + (1.0 - key_basis).powi(2)
 }
 
 /// The share of the sifted bits that are in the key basis.

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use super::bases::{Bases, EVEN, largest_round, p_same_basis};
+use super::bases::{Bases, EVEN, largest_round};
 use super::bound::FiniteKeyBound;
 use super::rule::FiniteKey;
 use crate::cascade::Schedule;
@@ -14,7 +14,7 @@ use crate::plan::error::PlanError;
 use crate::plan::sampling::RoundSize;
 use crate::plan::search::{first_false, last_where, minimise};
 use crate::plan::tag::tag_bits;
-use crate::{Link, Model};
+use crate::{Link, Model, p_same_basis};
 
 /// The search looks no further than this many bits. A larger round is split anyway.
 const MOST_BITS: u64 = 4 * MAX_ROUND_BITS;

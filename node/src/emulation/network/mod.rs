@@ -203,6 +203,7 @@ impl Network {
         for (link, side) in self.ends_at(node) {
             self.on_link(link, |link, now| link.start(side, &seed, now));
         }
+        self.set_sources_down(node, false);
     }
 
     fn crash(&mut self, node: usize) {
@@ -211,9 +212,18 @@ impl Network {
             self.on_link(link, |link, now| link.disconnect(&Outage::PeerSilent, now));
             self.links[link].crash(side);
         }
+        self.set_sources_down(node, true);
         let asked_here = self.deliveries.iter().filter(|entry| entry.1.request.from == node);
         for delivery in asked_here.map(|entry| *entry.0).collect::<Vec<_>>() {
             self.end(delivery, Err(Kind::NodeDown));
+        }
+    }
+
+    fn set_sources_down(&mut self, node: usize, is_down: bool) {
+        for link in 0..self.links.len() {
+            if self.topology.links[link].via == Some(node) {
+                self.on_link(link, |link, now| link.set_source_down(is_down, now));
+            }
         }
     }
 

@@ -153,7 +153,11 @@ fn topology(rng: &mut impl Rng) -> String {
         for other in 0..node {
             for _ in 0..usize::from(other == parent) + usize::from(rng.random_bool(0.25)) {
                 let [from, to] = if rng.random() { [node, other] } else { [other, node] };
-                links += &format!("  - {{ endpoints: [n{from}, n{to}], {} }}\n", settings(rng));
+                let (mut settings, via) = (settings(rng), rng.random_range(0..nodes));
+                if via != to && !settings.contains("block_pulses") && rng.random_bool(0.15) {
+                    settings += &format!(", via: n{via}, source: {{ kind: entangled }}");
+                }
+                links += &format!("  - {{ endpoints: [n{from}, n{to}], {settings} }}\n");
             }
         }
     }

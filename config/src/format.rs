@@ -6,7 +6,9 @@
 use bb84::plan::MAX_KEY_BITS;
 
 use crate::{Etsi, Request};
-use Shape::{Address, Changes, Ends, Link, List, Mapping, Name, Nodes, Number, Point, Whole, Word};
+use Shape::{
+    Address, Changes, Ends, Link, List, Mapping, Name, Nodes, Number, Partners, Point, Whole, Word,
+};
 
 /// The one version of the format.
 pub(crate) const VERSION: u64 = 1;
@@ -50,6 +52,8 @@ pub(crate) enum Shape {
     Mapping(&'static Section),
     /// A mapping from names to this section, or a list of names.
     Nodes(&'static Section),
+    /// A mapping from names to names.
+    Partners,
     /// A mapping from physical settings, as `group.setting`, to values.
     Changes,
 }
@@ -68,6 +72,7 @@ pub(crate) const TOPOLOGY: Section = section("the topology", &[
     key("name", Name, "The network's name; the file's by default"),
     key("controller", Mapping(&CONTROLLER), "Where the controller listens"),
     key("etsi", Mapping(&ETSI), "How nodes serve applications"),
+    key("etsi004", Mapping(&ETSI004), "Turns on the key streams of ETSI GS QKD 004"),
     key("defaults", Mapping(&DEFAULTS), "Settings for every link that has none of its own"),
     required("nodes", Nodes(&NODE), "The sites"),
     required("links", List(&Mapping(&LINK)), "The fibers between them"),
@@ -88,12 +93,18 @@ pub(crate) const ETSI: Section = section("etsi", &[
     key("collect_within_s", Number(0.1, 1e8), "How long a key waits for its slave"),
 ]);
 
+#[rustfmt::skip]
+pub(crate) const ETSI004: Section = section("etsi004", &[
+    key("peers", Partners, "Each application's partner, for when its request names none"),
+]);
+
 pub(crate) const DEFAULTS: Section = Section { what: "defaults", keys: &[], has_settings: true };
 
 #[rustfmt::skip]
 pub(crate) const NODE: Section = section("a node", &[
     key("address", Address, "Where its peers reach it; a free loopback port by default"),
     key("etsi_port", PORT, "Where applications reach it; a free port by default"),
+    key("etsi004_port", PORT, "Where they read key streams; it turns those on"),
     key("saes", List(&Name), "The applications served here; the node's name by default"),
     key("position", Point, "Its place on the dashboard's map: east, and then north"),
 ]);

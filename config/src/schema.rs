@@ -52,6 +52,9 @@ fn shape(of: Shape) -> Value {
             "items": shape(Shape::Name),
             "additionalProperties": section(keys),
         }),
+        Shape::Partners => {
+            json!({ "type": ["object", "null"], "additionalProperties": shape(Shape::Name) })
+        }
         Shape::Changes => {
             let physical = SETTINGS.iter().filter(|entry| entry.is_physical());
             object(physical.map(|entry| (entry.name.to_owned(), setting(entry))).collect())

@@ -32,6 +32,8 @@ pub struct Topology {
     pub(crate) node_names: Names,
     pub(crate) link_index: LinkIndex,
     pub(crate) sae_nodes: HashMap<String, usize>,
+    /// Set if nodes serve key streams.
+    pub(crate) stream_peers: Option<HashMap<String, String>>,
     pub(crate) overrides: Vec<Override>,
     pub(crate) document: Document,
 }
@@ -73,6 +75,8 @@ pub struct Node {
     pub address: Option<Address>,
     /// The port on which it serves applications, if the file says.
     pub etsi_port: Option<u16>,
+    /// The port on which it serves their key streams, if the file says.
+    pub etsi004_port: Option<u16>,
     /// The applications that it serves.
     pub saes: Vec<String>,
     /// Where it is on a map, east and then north, in any unit.
@@ -103,6 +107,12 @@ impl Topology {
     /// The index of the node that serves the application called `name`.
     pub fn node_of_sae(&self, name: &str) -> Option<usize> {
         self.sae_nodes.get(name).copied()
+    }
+
+    /// The partner of the application called `name`, in a key stream that names none.
+    #[doc(hidden)]
+    pub fn stream_peer(&self, name: &str) -> Option<&str> {
+        self.stream_peers.as_ref()?.get(name).map(String::as_str)
     }
 
     /// The index of the link between two named nodes, in either order. Fails if there are several.

@@ -27,6 +27,7 @@ pub(crate) const MAX_ADDITIONAL_SLAVES: usize = Parties::MAX_SLAVES - 1;
 const MAX_WAITING: usize = 128;
 
 /// The applications that this node serves, by name.
+#[derive(Clone)]
 pub(crate) struct Applications(HashMap<String, Arc<Application>>);
 
 /// One application, as all its connections share it.
@@ -169,6 +170,7 @@ impl Application {
             key_bits: request.size,
             paths: request.paths,
             given: None,
+            chunks: None,
         };
         let orders: Vec<_> = slaves.into_iter().map(order).collect();
         if let [only] = &orders[..]

@@ -34,6 +34,8 @@ pub(crate) struct KeyOrder {
     pub(crate) paths: usize,
     /// Keys that exist already. Without them, the first link's key becomes the end-to-end key.
     pub(crate) given: Option<Batch>,
+    /// Set if they are chunks of a key stream.
+    pub(crate) chunks: Option<transfer::Chunks>,
 }
 
 /// Keys of one length, end to end in one string.
@@ -181,6 +183,7 @@ impl Courier {
                 master_sae: order.parties.master.clone(),
                 slave_saes: order.parties.slaves.clone(),
                 share: split_id.clone().map(|split_id| transfer::Share { split_id, index, count }),
+                chunks: order.chunks.clone(),
             };
             Some(Leg { end, transfer, given: given.next() })
         };

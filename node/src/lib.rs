@@ -1,7 +1,8 @@
 //! A site's process: its link ends, its key stores, relaying, and key delivery.
 //!
 //! A request enters at `operator`, or through `etsi` at `applications`. It finds its way in
-//! `delivery`, and travels through `relay`, where each hop takes its pad from a `link`.
+//! `delivery`, and travels through `relay`, where each hop takes its pad from a `link`. A key
+//! stream enters through `etsi004` at `streams`, and its chunks go the same way.
 //!
 //! All that those decide is in `logic`. [`emulate`] runs the same logic for a whole network in one
 //! process, on emulated time.
@@ -11,6 +12,7 @@ mod backoff;
 mod delivery;
 mod emulation;
 mod etsi;
+mod etsi004;
 mod inbox;
 mod link;
 mod logic;
@@ -18,6 +20,7 @@ mod membership;
 mod operator;
 mod relay;
 mod routes;
+mod streams;
 mod this_node;
 
 use std::io;
@@ -26,6 +29,7 @@ use std::sync::Arc;
 use config::lab::Lab;
 use proto::pb::classical_channel_server::ClassicalChannelServer;
 use proto::pb::key_relay_server::KeyRelayServer;
+use proto::pb::key_streams_server::KeyStreamsServer;
 use proto::pb::keys_server::KeysServer;
 use proto::pb::quantum_channel_server::QuantumChannelServer;
 use proto::{Credentials, MAX_MESSAGE_BYTES, TlsListener};
@@ -40,6 +44,7 @@ use membership::Membership;
 use operator::OperatorService;
 use relay::RelayService;
 use routes::RouteFinder;
+use streams::StreamService;
 use this_node::ThisNode;
 
 /// A node that has bound its ports.
@@ -49,6 +54,7 @@ pub struct Node {
     membership: Arc<Membership>,
     grpc: TlsListener,
     etsi: TlsListener,
+    etsi004: Option<TlsListener>,
 }
 
 impl Node {
@@ -65,13 +71,17 @@ impl Node {
         let mut endpoints = lab.manifest.nodes[&lab.topology.nodes[index].name].clone();
         let grpc = TlsListener::bind(&endpoints.grpc.listen, &credentials).await?;
         let etsi = TlsListener::bind(&endpoints.etsi.listen, &credentials).await?;
+        let etsi004 = match &endpoints.etsi004 {
+            Some(endpoint) => Some(TlsListener::bind(&endpoint.listen, &credentials).await?),
+            None => None,
+        };
         endpoints.grpc.settle(grpc.port()?);
         let node = Arc::new(ThisNode::new(lab, index, credentials, restarts));
         let ends = Arc::new(LinkEnds::new(&node, &lab.manifest));
         let controller = &lab.manifest.controller.address;
         let membership =
             Membership::new(node.clone(), ends.clone(), endpoints.grpc.address, controller)?;
-        Ok(Self { node, ends, membership: Arc::new(membership), grpc, etsi })
+        Ok(Self { node, ends, membership: Arc::new(membership), grpc, etsi, etsi004 })
     }
 
     /// The port that its peers call.
@@ -84,9 +94,15 @@ impl Node {
         self.etsi.port()
     }
 
+    /// The port on which applications read key streams, if the topology asks for one.
+    #[doc(hidden)]
+    pub fn etsi004_port(&self) -> io::Result<Option<u16>> {
+        self.etsi004.as_ref().map(TlsListener::port).transpose()
+    }
+
     /// Serves until the future is dropped.
     pub async fn serve(self) -> io::Result<()> {
-        let Self { node, ends, membership, grpc, etsi } = self;
+        let Self { node, ends, membership, grpc, etsi, etsi004 } = self;
         let inbox = Arc::new(Inbox::new(node.clone()));
         let routes = RouteFinder::new(node.clone(), ends.clone(), membership.clone());
         let courier = Arc::new(Courier { node: node.clone(), ends: ends.clone(), routes });
@@ -94,7 +110,13 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(membership.clone().stay_joined());
         tasks.spawn(inbox.clone().expire_keys());
-        tasks.spawn(etsi::serve(Applications::new(&courier, &inbox), etsi));
+        let applications = Applications::new(&courier, &inbox);
+        let streams = Arc::new(StreamService { courier: courier.clone(), inbox: inbox.clone() });
+        let takes_notices = etsi004.is_some();
+        if let Some(listener) = etsi004 {
+            tasks.spawn(etsi004::serve(applications.clone(), streams.clone(), listener));
+        }
+        tasks.spawn(etsi::serve(applications, etsi));
         ends.spawn(&mut tasks);
 
         let classical = ClassicalChannelServer::from_arc(ends.clone());
@@ -103,6 +125,7 @@ impl Node {
             .add_service(QuantumChannelServer::from_arc(ends))
             .add_service(classical.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(KeyRelayServer::new(relay).max_decoding_message_size(MAX_MESSAGE_BYTES))
+            .add_optional_service(takes_notices.then(|| KeyStreamsServer::from_arc(streams)))
             .add_service(KeysServer::new(OperatorService { node, membership, courier, inbox }))
             .serve_with_incoming(grpc.incoming_grpc());
         tokio::select! {

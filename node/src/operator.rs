@@ -44,7 +44,8 @@ impl Keys for OperatorService {
             return Err(Status::invalid_argument("a key cannot be split over so many routes"));
         }
         let parties = Parties::operator();
-        let order = KeyOrder { to, parties, count: 1, key_bits: bits, paths, given: None };
+        let order =
+            KeyOrder { to, parties, count: 1, key_bits: bits, paths, given: None, chunks: None };
         let mut trail = Trail::default();
         let result = match self.courier.deliver(&order, None, &mut trail).await {
             Ok(Delivered { batch, hops, emulated_s }) => {

@@ -35,6 +35,7 @@ pub struct NodeSummary {
     pub pid: Option<u32>,
     pub state: &'static str,
     pub etsi_url: String,
+    pub etsi004_address: Option<String>,
     pub saes: Vec<SaeFiles>,
 }
 
@@ -128,7 +129,16 @@ impl NodeSummary {
             key: lab.key(Member::Sae(id)),
         };
         let etsi_url = format!("https://{}", lab.manifest.nodes[name].etsi.address);
-        Self { name: name.clone(), pid, state, etsi_url, saes: saes.iter().map(sae).collect() }
+        let etsi004 = lab.manifest.nodes[name].etsi004.as_ref();
+        let etsi004_address = etsi004.map(|endpoint| endpoint.address.to_string());
+        Self {
+            name: name.clone(),
+            pid,
+            state,
+            etsi_url,
+            etsi004_address,
+            saes: saes.iter().map(sae).collect(),
+        }
     }
 }
 

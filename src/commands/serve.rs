@@ -101,6 +101,7 @@ impl Serve {
         announce(&ListeningPorts {
             grpc: controller.grpc_port()?,
             http: controller.dashboard_port()?,
+            etsi004: None,
         });
         Ok(controller.serve().await?)
     }
@@ -118,7 +119,11 @@ impl Serve {
             None => 0,
         };
         let node = Node::bind(lab, index, Credentials::of(lab, member)?, restarts).await?;
-        announce(&ListeningPorts { grpc: node.grpc_port()?, http: node.etsi_port()? });
+        announce(&ListeningPorts {
+            grpc: node.grpc_port()?,
+            http: node.etsi_port()?,
+            etsi004: node.etsi004_port()?,
+        });
         Ok(node.serve().await?)
     }
 }

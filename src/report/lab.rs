@@ -88,7 +88,15 @@ fn nodes(out: &mut dyn Write, nodes: &[NodeSummary]) -> Result<()> {
         let saes: Vec<_> = node.saes.iter().map(|sae| sae.id.as_str()).collect();
         [node.name.clone(), node.state.to_owned(), node.etsi_url.clone(), saes.join(", ")]
     };
-    table::write(out, ["node", "state", "ETSI 014", "SAEs"], nodes.iter().map(row))
+    if nodes.iter().all(|node| node.etsi004_address.is_none()) {
+        return table::write(out, ["node", "state", "ETSI 014", "SAEs"], nodes.iter().map(row));
+    }
+    let with_streams = |node: &NodeSummary| {
+        let [name, state, url, saes] = row(node);
+        [name, state, url, node.etsi004_address.clone().unwrap_or_default(), saes]
+    };
+    let header = ["node", "state", "ETSI 014", "ETSI 004", "SAEs"];
+    table::write(out, header, nodes.iter().map(with_streams))
 }
 
 fn headline(lab: &LabStatus) -> String {

@@ -8,6 +8,7 @@ mod decoy;
 mod delivery;
 mod deploy;
 mod etsi;
+mod etsi004;
 mod failures;
 mod fit;
 mod import;

@@ -51,6 +51,9 @@ pub struct NodeEndpoints {
     pub grpc: Endpoint,
     /// For applications.
     pub etsi: Endpoint,
+    /// For their key streams, if the topology turns those on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub etsi004: Option<Endpoint>,
 }
 
 /// A port, from inside and from outside. Port 0 is one that has not been chosen yet.
@@ -71,7 +74,9 @@ impl Manifest {
         let nodes = topology.nodes.iter().map(|node| {
             let grpc = or_loopback(&node.address);
             let etsi = Endpoint::at(grpc.with_port(node.etsi_port.unwrap_or(0)));
-            (node.name.clone(), NodeEndpoints { grpc: Endpoint::at(grpc), etsi })
+            let etsi004 = Endpoint::at(grpc.with_port(node.etsi004_port.unwrap_or(0)));
+            let etsi004 = topology.stream_peers.is_some().then_some(etsi004);
+            (node.name.clone(), NodeEndpoints { grpc: Endpoint::at(grpc), etsi, etsi004 })
         });
         Self {
             version: VERSION,
@@ -105,7 +110,10 @@ impl Manifest {
 
     /// Every port of every process.
     pub fn endpoints_mut(&mut self) -> impl Iterator<Item = &mut Endpoint> {
-        let nodes = self.nodes.values_mut().flat_map(|node| [&mut node.grpc, &mut node.etsi]);
+        let nodes = self
+            .nodes
+            .values_mut()
+            .flat_map(|node| [&mut node.grpc, &mut node.etsi].into_iter().chain(&mut node.etsi004));
         nodes.chain([&mut self.controller, &mut self.dashboard])
     }
 }

@@ -5,6 +5,7 @@ mod links;
 mod nodes;
 mod ports;
 mod slips;
+mod streams;
 mod workload;
 
 use std::path::Path;
@@ -59,6 +60,7 @@ fn topology(document: Document, overrides: &[Override]) -> Result<Topology, Erro
         controller,
         dashboard_port,
         etsi: file.optional("etsi", etsi)?.unwrap_or_default(),
+        stream_peers: streams::read(file.get("etsi004"), &nodes)?,
         sae_nodes: nodes.sae_nodes(),
         nodes: nodes.list,
         node_names: nodes.names,

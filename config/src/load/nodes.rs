@@ -16,7 +16,7 @@ const MAX_SAES: usize = 256;
 pub(super) struct Nodes {
     pub(super) list: Vec<Node>,
     pub(super) names: Names,
-    sae_names: Names,
+    pub(super) sae_names: Names,
 }
 
 /// Reads a mapping from names to settings, or a plain list of names.
@@ -71,14 +71,22 @@ impl Nodes {
         ports: &mut Ports,
     ) -> Result<(), Error> {
         let name = add_name(&mut self.names, document, name_item)?;
-        let mut node =
-            Node { name, address: None, etsi_port: None, saes: Vec::new(), position: None };
+        let mut node = Node {
+            name,
+            address: None,
+            etsi_port: None,
+            etsi004_port: None,
+            saes: Vec::new(),
+            position: None,
+        };
         let mut saes = std::slice::from_ref(name_item);
         if let Some(settings) = settings {
             let fields = settings.fields(&format::NODE)?;
             node.address = fields.optional("address", |field| ports.address(field))?;
             node.etsi_port =
                 fields.optional("etsi_port", |field| ports.port(field, node.address.as_ref()))?;
+            node.etsi004_port = fields
+                .optional("etsi004_port", |field| ports.port(field, node.address.as_ref()))?;
             node.position = fields.optional("position", Field::point)?;
             saes = fields.optional("saes", Field::list)?.unwrap_or(saes);
         }

@@ -3,6 +3,7 @@ version: 1
 name: every-setting
 controller: { address: "127.0.0.1:7000", dashboard_port: 8080 }
 etsi: { key_bits: 512, wait_s: 4, collect_within_s: 60 }
+etsi004: { peers: { bank: bob } }
 
 x-anchors: [&short 10]
 
@@ -16,6 +17,7 @@ nodes:
   relay:
   bob:
   depot: { position: [-3.7, 40.4] }
+  annex: { etsi004_port: 25575 }
 
 links:
   - endpoints: [alice, relay]

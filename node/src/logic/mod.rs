@@ -12,6 +12,7 @@ mod health;
 mod manager;
 mod shares;
 mod store;
+mod streams;
 mod supervisor;
 
 pub(crate) use attempts::{Attempts, Step};
@@ -22,6 +23,9 @@ pub(crate) use follower::Follower;
 pub(crate) use manager::{Drawn, Ticket};
 pub(crate) use shares::{Share, Shares};
 pub(crate) use store::{Origin, Spans};
+pub(crate) use streams::{
+    Chunk, Run, Shipment, Side, StreamEnd, StreamError, StreamId, Streams, Terms,
+};
 pub(crate) use supervisor::{
     FinishedRound, KEEP_INTERVAL, Note, Order, Outline, RatedRound, RoundOrder, Supervisor,
 };

@@ -10,16 +10,16 @@ use proto::pb::failure::Kind;
 use proto::pb::key_relay_server::KeyRelay;
 use proto::pb::relay_reply::{Done, Kind as Reply};
 use proto::pb::relay_step::Kind as Step;
-use proto::pb::{Empty, Failure, RelayReply, RelayStep, Transfer};
+use proto::pb::{Empty, Failure, RelayReply, RelayStep, Transfer, transfer};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 use uuid::Uuid;
 
 use super::outbound::Outbound;
 use super::{Onward, out_of_turn, reserve_with, total_bits};
-use crate::inbox::{Inbox, Parcel};
+use crate::inbox::{ChunkLabel, Inbox, Parcel};
 use crate::link::{LinkEnd, LinkEnds, Reservation};
-use crate::logic::{Outage, Parties, Share};
+use crate::logic::{Outage, Parties, Share, Side, StreamEnd, StreamId};
 use crate::this_node::ThisNode;
 
 /// The most keys in one transfer.
@@ -146,7 +146,7 @@ impl Inbound {
             None => None,
         };
         if master_sae.is_empty() {
-            return Some(Parcel { ids, parties: Parties::operator(), share });
+            return Some(Parcel { ids, parties: Parties::operator(), share, chunks: None });
         }
         let node = &self.relay.node;
         let saes_at = |index: usize| &node.topology.nodes[index].saes;
@@ -154,7 +154,11 @@ impl Inbound {
             && (1..=Parties::MAX_SLAVES).contains(&slave_saes.len())
             && slave_saes.iter().all(|slave| saes_at(node.index).contains(slave));
         let parties = Parties { master: master_sae.clone(), slaves: slave_saes.clone() };
-        are_served.then_some(Parcel { ids, parties, share })
+        let chunks = match &transfer.chunks {
+            Some(chunks) => Some(Box::new(chunk_label(transfer, chunks)?)),
+            None => None,
+        };
+        are_served.then_some(Parcel { ids, parties, share, chunks })
     }
 
     /// Agrees on the pad with the caller, whose first step after `ready` is `step`.
@@ -209,6 +213,20 @@ impl Inbound {
     fn out_of_turn(&self) -> Failure {
         out_of_turn(self.end.wire())
     }
+}
+
+/// Where a transfer's `chunks` belong, if they are whole and its parties are those of the stream.
+fn chunk_label(transfer: &Transfer, chunks: &transfer::Chunks) -> Option<ChunkLabel> {
+    let id = StreamId::new(chunks.stream.as_ref()?)?;
+    let is_sound = transfer.master_sae == id.leader
+        && transfer.slave_saes == [id.follower.as_str()]
+        && transfer.share.is_none();
+    let first = u64::from(chunks.first_index);
+    is_sound.then(|| ChunkLabel {
+        end: StreamEnd { id, side: Side::Follower },
+        indices: first..first + transfer.key_ids.len() as u64,
+        relays: transfer.route.len().saturating_sub(2) as u16,
+    })
 }
 
 impl Onward for Next<Outbound> {

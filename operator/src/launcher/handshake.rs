@@ -17,4 +17,7 @@ pub struct ListeningPorts {
     pub grpc: u16,
     /// A node's ETSI port, or the controller's dashboard.
     pub http: u16,
+    /// A node's port for key streams, if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub etsi004: Option<u16>,
 }

@@ -87,6 +87,9 @@ impl Processes {
             if let Some(endpoints) = lab.manifest.nodes.get_mut(&self.started[process].name) {
                 endpoints.grpc.settle(ports.grpc);
                 endpoints.etsi.settle(ports.http);
+                if let Some((endpoint, port)) = endpoints.etsi004.as_mut().zip(ports.etsi004) {
+                    endpoint.settle(port);
+                }
             }
         }
         lab.save()?;

@@ -124,6 +124,9 @@ fn the_fields_of_a_lab_are_the_promised_ones() {
     let is_done = |link: &Value| !link["qber"].is_null() && link["rounds"][0].is_null();
     let status = lab.status_when(|status| is_done(&status["links"][0]));
     note_fields("status ".to_owned(), &status, &mut found);
+    let with_streams = Lab::up("etsi004:\nnodes: [a]\nlinks: []").json("status");
+    let address = &with_streams["nodes"][0]["etsi004_address"];
+    note_fields("status .nodes[].etsi004_address".to_owned(), address, &mut found);
     note_fields("status .links[].rounds[]".to_owned(), &a_round_under_way(), &mut found);
 
     let metrics = http_get(text(&lab.initial["controller"]["metrics_url"]), "").1;

@@ -1,8 +1,8 @@
 //! A site's process: its link ends, its key stores, relaying, and key delivery.
 //!
-//! A request enters at `operator`, or through `etsi` at `applications`. It finds its way in
-//! `delivery`, and travels through `relay`, where each hop takes its pad from a `link`. A key
-//! stream enters through `etsi004` at `streams`, and its chunks go the same way.
+//! A request enters at `operator`, or through one of the APIs at `applications`. It finds its way
+//! in `delivery`, and travels through `relay`, where each hop takes its pad from a `link`.
+//! The chunks of key `streams` go the same way.
 //!
 //! All that those decide is in `logic`. [`emulate`] runs the same logic for a whole network in one
 //! process, on emulated time.
@@ -13,6 +13,7 @@ mod delivery;
 mod emulation;
 mod etsi;
 mod etsi004;
+mod https;
 mod inbox;
 mod link;
 mod logic;
@@ -20,6 +21,7 @@ mod membership;
 mod operator;
 mod relay;
 mod routes;
+mod skip;
 mod streams;
 mod this_node;
 
@@ -70,9 +72,11 @@ impl Node {
     ) -> io::Result<Self> {
         let mut endpoints = lab.manifest.nodes[&lab.topology.nodes[index].name].clone();
         let grpc = TlsListener::bind(&endpoints.grpc.listen, &credentials).await?;
-        let etsi = TlsListener::bind(&endpoints.etsi.listen, &credentials).await?;
+        let for_applications = Credentials::for_applications(lab, &lab.topology.nodes[index]);
+        let for_applications = for_applications.map_err(io::Error::other)?;
+        let etsi = TlsListener::bind(&endpoints.etsi.listen, &for_applications).await?;
         let etsi004 = match &endpoints.etsi004 {
-            Some(endpoint) => Some(TlsListener::bind(&endpoint.listen, &credentials).await?),
+            Some(endpoint) => Some(TlsListener::bind(&endpoint.listen, &for_applications).await?),
             None => None,
         };
         endpoints.grpc.settle(grpc.port()?);
@@ -116,7 +120,7 @@ impl Node {
         if let Some(listener) = etsi004 {
             tasks.spawn(etsi004::serve(applications.clone(), streams.clone(), listener));
         }
-        tasks.spawn(etsi::serve(applications, etsi));
+        tasks.spawn(https::serve(applications, etsi, answer));
         ends.spawn(&mut tasks);
 
         let classical = ClassicalChannelServer::from_arc(ends.clone());
@@ -132,5 +136,14 @@ impl Node {
             served = server => served.map_err(io::Error::other),
             Some(Err(cause)) = tasks.join_next() => Err(io::Error::other(cause)),
         }
+    }
+}
+
+/// Answers a call on the HTTPS port, which two APIs share.
+async fn answer(call: https::Call) -> https::Answer {
+    if call.path.first().is_some_and(|root| root == etsi::ROOT) {
+        etsi::answer(call).await
+    } else {
+        skip::answer(call).await
     }
 }

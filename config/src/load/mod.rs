@@ -8,7 +8,7 @@ mod slips;
 mod streams;
 mod workload;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::format::{self, ANCHOR_PREFIX, VERSION};
 use crate::yaml::Document;
@@ -60,6 +60,7 @@ fn topology(document: Document, overrides: &[Override]) -> Result<Topology, Erro
         controller,
         dashboard_port,
         etsi: file.optional("etsi", etsi)?.unwrap_or_default(),
+        trusted_authorities: file.optional("etsi", trust)?.unwrap_or_default(),
         stream_peers: streams::read(file.get("etsi004"), &nodes)?,
         sae_nodes: nodes.sae_nodes(),
         nodes: nodes.list,
@@ -104,6 +105,11 @@ fn etsi(section: Field<'_>) -> Result<Etsi, Error> {
             .optional("collect_within_s", Field::number)?
             .unwrap_or(collect_within_s),
     })
+}
+
+fn trust(etsi: Field<'_>) -> Result<Vec<PathBuf>, Error> {
+    let trust = etsi.fields(&format::ETSI)?.get("trust");
+    trust.map_or(Ok(Vec::new()), |files| files.one_or_more(Field::file))
 }
 
 fn requests(section: Field<'_>, nodes: &Nodes) -> Result<Vec<Request>, Error> {

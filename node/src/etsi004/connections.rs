@@ -6,13 +6,12 @@ use std::time::Duration;
 
 use proto::{TlsListener, TlsStream};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
 use tokio_stream::StreamExt;
 
 use super::calls::Caller;
 use super::wire::{Dialect, Header, Request};
-use crate::applications::{Applications, MAX_CONNECTIONS};
+use crate::applications::Applications;
 use crate::streams::StreamService;
 
 /// How long a message may take, in either direction, once it has begun.
@@ -28,8 +27,7 @@ pub(crate) async fn serve(
     streams: Arc<StreamService>,
     listener: TlsListener,
 ) {
-    // No client asks for an ALPN protocol, and those that ask for none are not held to one.
-    let mut incoming = listener.incoming("etsi-qkd-004");
+    let mut incoming = listener.incoming_any(&[]);
     while let Some(Ok(mut stream)) = incoming.next().await {
         let admitted = applications.on(&stream).and_then(|sae| {
             let caller = Caller { sae: sae.clone(), streams: streams.clone() };
@@ -42,10 +40,11 @@ pub(crate) async fn serve(
             continue;
         };
         tokio::spawn(async move {
-            if let Err(cause) = converse(&mut stream, &caller, &permit).await {
+            if let Err(cause) = converse(&mut stream, &caller).await {
                 tracing::debug!(sae = caller.sae.name, %cause, "ended an ETSI 004 connection");
             }
             timeout(MESSAGE_DEADLINE, stream.shutdown()).await.ok();
+            drop(permit);
         });
     }
 }
@@ -53,7 +52,6 @@ pub(crate) async fn serve(
 async fn converse(
     stream: &mut TlsStream,
     caller: &Caller,
-    permit: &OwnedSemaphorePermit,
 ) -> io::Result<()> {
     let mut idle = SHORT_IDLE;
     loop {
@@ -67,9 +65,8 @@ async fn converse(
         };
         timeout(MESSAGE_DEADLINE, send).await??;
         // That client also dials for each call and never hangs up, which would use up its allowance.
-        let is_crowded = permit.semaphore().available_permits() < MAX_CONNECTIONS / 2;
         idle = match dialect {
-            Dialect::Etsi if is_crowded => return Ok(()),
+            Dialect::Etsi if !caller.sae.has_connections_to_spare() => return Ok(()),
             Dialect::Etsi => SHORT_IDLE,
             Dialect::Qubip => LONG_IDLE,
         };

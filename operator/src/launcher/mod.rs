@@ -2,7 +2,7 @@
 
 mod handshake;
 mod loopback;
-mod pid;
+mod succession;
 
 use std::collections::VecDeque;
 use std::fs::{self, OpenOptions};
@@ -18,11 +18,11 @@ use tokio::process::{Child, ChildStdin, Command};
 use tokio::time::timeout;
 use tracing::Level;
 
-use crate::certificates;
 use crate::client::Client;
+pub(crate) use crate::pid::PidFile;
+use crate::vitals::Vitals;
 pub use handshake::{Launcher, ListeningPorts};
 use loopback::keep_to_this_machine;
-pub use pid::{PidFile, lock_folder};
 
 /// How long a process has to start listening.
 const START_DEADLINE: Duration = Duration::from_secs(30);
@@ -55,8 +55,9 @@ impl Processes {
 
     /// Writes the lab's folder, starts the controller and every node, and waits for all links.
     ///
-    /// `note` is told if the lab cannot run at the addresses that its topology gives.
-    pub async fn start_lab(&mut self, lab: &mut Lab, note: impl FnOnce(String)) -> Result<Client> {
+    /// `note` is told if the lab cannot run at the addresses that its topology gives, or keep the
+    /// ports and the certificates of an earlier lab in its folder.
+    pub async fn start_lab(&mut self, lab: &mut Lab, note: impl Fn(String)) -> Result<Client> {
         let topology = lab.topology.clone();
         if topology.nodes.len() > MAX_LOCAL_NODES {
             bail!(
@@ -67,8 +68,7 @@ impl Processes {
         if let Some(host) = keep_to_this_machine(lab) {
             note(format!("hosts such as {host} are not this machine; using loopback"));
         }
-        lab.save().with_context(|| format!("cannot write to {}", lab.dir.display()))?;
-        certificates::issue(lab, |_| Vec::new())?;
+        let _reserved_ports = succession::take_over(lab, note)?;
 
         let controller = self.spawn(lab, Member::Controller)?;
         let ports = self.listening(controller).await?;
@@ -94,7 +94,11 @@ impl Processes {
         }
         lab.save()?;
         let client = Client::new(lab)?;
-        client.wait_until_ready(|_| true, |_| true).await?;
+        tokio::select! {
+            biased;
+            cause = self.controller_exit() => bail!(cause),
+            ready = client.wait_until_ready(|_| true, |_| true) => ready?,
+        }
         Ok(client)
     }
 
@@ -106,7 +110,10 @@ impl Processes {
     }
 
     /// Starts those of `members` that are not running, on the ports that they had.
+    ///
+    /// Starts none if one is suspended, since someone may mean to resume it with its keys.
     pub async fn restart(&mut self, lab: &Lab, members: &[Member<'_>]) -> Result<()> {
+        members.iter().try_for_each(|&member| Vitals::of(lab, member).refuse_if_suspended())?;
         for &member in members {
             if PidFile::in_home(&lab.home(member)).running().is_none() {
                 let process = self.spawn(lab, member)?;

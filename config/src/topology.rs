@@ -98,7 +98,8 @@ impl Node {
         Self {
             name,
             address: None,
-            etsi_port: None, etsi004_port: None,
+            etsi_port: None,
+            etsi004_port: None,
             saes: Vec::new(),
             position: None,
             names: Vec::new(),

@@ -72,10 +72,8 @@ impl Inbox {
     /// Stores a parcel's keys or its share. Returns whether that was the last share of a split.
     pub(crate) fn take_in(&self, parcel: Parcel, content: &Bits) -> Result<bool, Failure> {
         let Parcel { ids, parties, share, chunks } = parcel;
-        if let Some(ChunkLabel { end, indices, relays }) = chunks.map(|label| *label) {
-            let stored =
-                self.streams.lock().receive(&end, indices, content, relays, self.node.now());
-            return stored.map(|()| false).map_err(|error| self.stream_failure(error));
+        if let Some(label) = chunks {
+            return self.store_chunks(*label, content).map(|()| false);
         }
         let Some(share) = share else { return self.store(&ids, content, parties).map(|()| false) };
         let added = self.shares.lock().add(share, content, (&ids, &parties), self.node.now());
@@ -95,6 +93,13 @@ impl Inbox {
         let lifetime = Duration::from_secs_f64(self.node.topology.etsi.collect_within_s);
         let stored = self.keys.lock().store(ids, material, parties, self.node.now() + lifetime);
         stored.map_err(|refusal| self.failure(refusal))
+    }
+
+    /// Gives the follower's end of a stream the chunks in `material`.
+    pub(crate) fn store_chunks(&self, label: ChunkLabel, material: &Bits) -> Result<(), Failure> {
+        let ChunkLabel { end, indices, relays } = label;
+        let stored = self.streams.lock().receive(&end, indices, material, relays, self.node.now());
+        stored.map_err(|error| self.stream_failure(error))
     }
 
     pub(crate) fn collect(

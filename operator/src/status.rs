@@ -141,7 +141,15 @@ impl NodeSummary {
             Some(_) => Some(lab.trusted_authorities(name)).filter(|file| file.exists()),
             None => Some(lab.ca()),
         };
-        Self { name: name.clone(), pid, state, etsi_url, etsi004_address, saes: saes.iter().map(sae).collect(), ca }
+        Self {
+            name: name.clone(),
+            pid,
+            state,
+            etsi_url,
+            etsi004_address,
+            saes: saes.iter().map(sae).collect(),
+            ca,
+        }
     }
 }
 

@@ -49,10 +49,7 @@ pub(crate) async fn serve(
     }
 }
 
-async fn converse(
-    stream: &mut TlsStream,
-    caller: &Caller,
-) -> io::Result<()> {
+async fn converse(stream: &mut TlsStream, caller: &Caller) -> io::Result<()> {
     let mut idle = SHORT_IDLE;
     loop {
         let first = timeout(idle, stream.read_u8()).await??;

@@ -8,6 +8,7 @@ use proto::pb::transfer::Chunks;
 
 use super::StreamService;
 use crate::delivery::{Batch, KeyOrder, Trail};
+use crate::inbox::ChunkLabel;
 use crate::logic::{Parties, Run, Shipment, StreamEnd, StreamError};
 
 /// Ends a shipment when it is dropped, so that one whose caller gave up holds up no other.
@@ -46,24 +47,27 @@ impl StreamService {
     async fn deliver(&self, end: &StreamEnd, run: Run) -> Result<u16, StreamError> {
         let Run { indices, material } = run;
         let (here, to) = (self.node().index, self.node_of(end)?);
-        if to == here {
-            self.change(|streams, now| streams.receive(end, indices, &material, 0, now))?;
-            return Ok(0);
-        }
         let count = (indices.end - indices.start) as usize;
         let slaves = vec![end.id.follower.clone()];
-        let order = KeyOrder {
+        let mut order = KeyOrder {
             to,
             parties: Parties { master: end.id.leader.clone(), slaves },
             count,
             key_bits: (material.len() / count) as u64,
             paths: 1,
-            given: Some(Batch { ids: self.courier.fresh_ids(count), material }),
+            given: None,
             chunks: Some(Chunks {
                 stream: Some((&end.id).into()),
                 first_index: indices.start as u32,
             }),
         };
+        if to == here {
+            let label = ChunkLabel { end: end.clone(), indices, relays: 0 };
+            let store = || self.inbox.store_chunks(label, &material);
+            return self.courier.deliver_here(&order, store).map(|()| 0).map_err(stream_error);
+        }
+        // Chunks that a failed route has left at the follower's node are then the right ones.
+        order.given = Some(Batch { ids: self.courier.fresh_ids(count), material });
         let mut trail = Trail::default();
         let recent = self.courier.routes.recent(order.demand(here));
         self.courier.deliver(&order, recent, &mut trail).await.map_err(stream_error)?;

@@ -48,7 +48,7 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
         let in_compose = json!({
             "user": format!("{}:{}", user[0], user[1]),
             "volumes": [format!("./sites/{name}:{MOUNT}:ro")],
-            "ports": ports.map(|(_, outside, inside)| format!("127.0.0.1:{outside}:{inside}")),
+            "ports": Vec::from_iter(ports.iter().map(|(_, outside, inside)| format!("127.0.0.1:{outside}:{inside}"))),
             // The name of a stopped peer should fail at once, not go to an outside resolver.
             "dns": ["127.0.0.1"],
             "dns_search": ["."],

@@ -9,7 +9,7 @@ use config::lab::{Endpoint, Lab, Member};
 use config::{Address, slug};
 use sha2::{Digest, Sha256};
 
-use super::{DASHBOARD_PORT, DeployedProcess, ETSI_PORT, GRPC_PORT, hand_over};
+use super::{DASHBOARD_PORT, DeployedProcess, ETSI_PORT, ETSI004_PORT, GRPC_PORT, hand_over};
 use crate::certificates;
 
 /// Where a container finds its lab folder.
@@ -47,12 +47,12 @@ impl Containers {
     }
 
     /// Each port of a process: its name, its number outside, and its number inside.
-    pub(super) fn ports(&self, process: &DeployedProcess<'_>) -> [(&'static str, u16, u16); 2] {
+    pub(super) fn ports(&self, process: &DeployedProcess<'_>) -> Vec<(&'static str, u16, u16)> {
         let outside = process.ports(&self.outside);
         let inside = process.ports(&self.inside);
-        [0, 1].map(|index| {
-            (outside[index].0, outside[index].1.address.port, inside[index].1.listen.port)
-        })
+        let both = outside.into_iter().zip(inside);
+        both.map(|((name, outside), (_, inside))| (name, outside.address.port, inside.listen.port))
+            .collect()
     }
 }
 
@@ -66,6 +66,7 @@ pub(super) fn seen_from_inside(lab: &Lab) -> Lab {
     for (name, node) in &mut inside.manifest.nodes {
         node.grpc = at(&slug(name), GRPC_PORT);
         node.etsi = at(&slug(name), ETSI_PORT);
+        node.etsi004 = node.etsi004.take().map(|_| at(&slug(name), ETSI004_PORT));
     }
     inside
 }

@@ -6,7 +6,9 @@ use anyhow::{Context, Result};
 use config::lab::{Endpoint, Lab, Member};
 use config::{Address, Error};
 
-use super::{DASHBOARD_PORT, DeployedProcess, ETSI_PORT, GRPC_PORT, Steps, hand_over};
+use super::{
+    DASHBOARD_PORT, DeployedProcess, ETSI_PORT, ETSI004_PORT, GRPC_PORT, Steps, hand_over,
+};
 use crate::certificates;
 use crate::files::{self, PLAIN, SCRIPT};
 
@@ -50,6 +52,7 @@ pub fn place(lab: &mut Lab) -> Result<()> {
     for node in manifest.nodes.values_mut() {
         assign(&mut node.grpc, GRPC_PORT)?;
         assign(&mut node.etsi, ETSI_PORT)?;
+        node.etsi004.iter_mut().try_for_each(|endpoint| assign(endpoint, ETSI004_PORT))?;
     }
     assign(&mut manifest.controller, GRPC_PORT - 100)?;
     assign(&mut manifest.dashboard, DASHBOARD_PORT)

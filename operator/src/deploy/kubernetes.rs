@@ -53,7 +53,7 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
             "selector": labels,
             // Peers must find a process while it starts.
             "publishNotReadyAddresses": true,
-            "ports": ports.map(|(name, _, port)| json!({ "name": name, "port": port })),
+            "ports": Vec::from_iter(ports.iter().map(|(name, _, port)| json!({ "name": name, "port": port }))),
         });
         let deployment = json!({
             // A node's keys live in its memory, so there must never be two of it.
@@ -70,7 +70,8 @@ pub fn deploy(lab: Lab, image: &str) -> Result<Steps> {
             object("v1", "Service", "spec", service),
             object("apps/v1", "Deployment", "spec", deployment),
         ]);
-        let pairs = ports.map(|(_, outside, inside)| format!("{outside}:{inside}")).join(" ");
+        let pairs = ports.iter().map(|(_, outside, inside)| format!("{outside}:{inside}"));
+        let pairs = Vec::from_iter(pairs).join(" ");
         forwards += &format!("  \"$1\" {name} {pairs}\n");
     }
     fs::remove_dir_all(dir.join("sites"))?;

@@ -25,6 +25,7 @@ pub type Steps = &'static [&'static str];
 /// The ports inside a container, and the first ones tried on a machine.
 const GRPC_PORT: u16 = 7100;
 const ETSI_PORT: u16 = 8443;
+const ETSI004_PORT: u16 = 25_575;
 const DASHBOARD_PORT: u16 = 8080;
 
 /// Saves `lab` in `dir`, and moves the credentials of `members` there from `operator`'s folder.

@@ -33,12 +33,14 @@ impl<'a> DeployedProcess<'a> {
     }
 
     /// Its ports in `lab`, each with its name.
-    pub(super) fn ports<'b>(&self, lab: &'b Lab) -> [(&'static str, &'b Endpoint); 2] {
+    pub(super) fn ports<'b>(&self, lab: &'b Lab) -> Vec<(&'static str, &'b Endpoint)> {
         match self.member {
             Member::Node(name) => {
-                [("grpc", &lab.manifest.nodes[name].grpc), ("etsi", &lab.manifest.nodes[name].etsi)]
+                let node = &lab.manifest.nodes[name];
+                let streams = node.etsi004.iter().map(|endpoint| ("etsi004", endpoint));
+                [("grpc", &node.grpc), ("etsi", &node.etsi)].into_iter().chain(streams).collect()
             }
-            _ => [("grpc", &lab.manifest.controller), ("dashboard", &lab.manifest.dashboard)],
+            _ => vec![("grpc", &lab.manifest.controller), ("dashboard", &lab.manifest.dashboard)],
         }
     }
 }

@@ -203,6 +203,23 @@ fn a_chunk_that_is_late_gives_no_key_and_a_forgotten_stream_expires() {
 }
 
 #[test]
+fn the_port_of_streams_is_kept_by_the_next_lab_and_opened_by_every_deployment() {
+    let lab = Lab::up("etsi004:\nnodes: { a: { address: '127.0.0.1:0' } }\nlinks: []");
+    lab.ok("down");
+    let address = |status: &Value| status["nodes"][0]["etsi004_address"].clone();
+    assert_eq!(address(&lab.json("up net.yaml")), address(&lab.initial));
+    for (kind, file) in [
+        ("compose", "compose.yaml"),
+        ("kubernetes", "kubernetes.yaml"),
+        ("hosts", "hosts/127.0.0.1/lab.json"),
+    ] {
+        lab.ok(&format!("deploy {kind} net.yaml --out {kind}"));
+        let written = std::fs::read_to_string(lab.path().join(kind).join(file)).unwrap();
+        assert!(written.contains("25575"), "{written}");
+    }
+}
+
+#[test]
 fn streams_are_off_until_the_topology_turns_them_on() {
     assert_eq!(Lab::example("pair").initial["nodes"][0]["etsi004_address"], Value::Null);
     let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();

@@ -18,6 +18,7 @@ mod networks;
 mod peers;
 mod promises;
 mod provisioning;
+mod satellite;
 mod security;
 mod silence;
 mod skip;

@@ -27,5 +27,5 @@ pub(crate) use streams::{
     Chunk, Run, Shipment, Side, StreamEnd, StreamError, StreamId, Streams, Terms,
 };
 pub(crate) use supervisor::{
-    FinishedRound, KEEP_INTERVAL, Note, Order, Outline, RatedRound, RoundOrder, Supervisor,
+    FinishedRound, Grant, KEEP_INTERVAL, Note, Order, Outline, RatedRound, RoundOrder, Supervisor,
 };

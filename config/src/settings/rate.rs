@@ -56,12 +56,13 @@ impl Settings {
         self.key_rate_bps().map(|rate| rate.unwrap_or(0.0))
     }
 
-    /// The rate of a link that never rests, rated or not, with 0 for one that makes no key.
+    /// The rate of a link that never rests, rated or not, with 0 for one that makes no key. A
+    /// loss table counts at its best moment.
     ///
     /// The first call may plan the link, so keep it off async threads.
     #[doc(hidden)]
     pub fn steady_key_bps(&self) -> f64 {
-        self.key_rate_bps().unwrap_or_else(|| planned_bps(&self.link)).unwrap_or(0.0)
+        self.key_rate_bps().unwrap_or_else(|| planned_bps(&self.link_at_best())).unwrap_or(0.0)
     }
 
     /// Whether its rate is a number, so that its devices play no part.

@@ -2,6 +2,7 @@
 //!
 //! A request enters at `operator`, or through one of the APIs at `applications`. It finds its way
 //! in `delivery`, and travels through `relay`, where each hop takes its pad from a `link`.
+//! The chunks of key `streams` go the same way.
 //!
 //! All that those decide is in `logic`. [`emulate`] runs the same logic for a whole network in one
 //! process, on emulated time.
@@ -11,6 +12,7 @@ mod backoff;
 mod delivery;
 mod emulation;
 mod etsi;
+mod etsi004;
 mod https;
 mod inbox;
 mod link;
@@ -20,6 +22,7 @@ mod operator;
 mod relay;
 mod routes;
 mod skip;
+mod streams;
 mod this_node;
 
 use std::io;
@@ -28,6 +31,7 @@ use std::sync::Arc;
 use config::lab::Lab;
 use proto::pb::classical_channel_server::ClassicalChannelServer;
 use proto::pb::key_relay_server::KeyRelayServer;
+use proto::pb::key_streams_server::KeyStreamsServer;
 use proto::pb::keys_server::KeysServer;
 use proto::pb::pair_source_server::PairSourceServer;
 use proto::pb::quantum_channel_server::QuantumChannelServer;
@@ -43,6 +47,7 @@ use membership::Membership;
 use operator::OperatorService;
 use relay::RelayService;
 use routes::RouteFinder;
+use streams::StreamService;
 use this_node::ThisNode;
 
 /// A node that has bound its ports.
@@ -52,6 +57,7 @@ pub struct Node {
     membership: Arc<Membership>,
     grpc: TlsListener,
     etsi: TlsListener,
+    etsi004: Option<TlsListener>,
 }
 
 impl Node {
@@ -70,13 +76,17 @@ impl Node {
         let for_applications = Credentials::for_applications(lab, &lab.topology.nodes[index]);
         let for_applications = for_applications.map_err(io::Error::other)?;
         let etsi = TlsListener::bind(&endpoints.etsi.listen, &for_applications).await?;
+        let etsi004 = match &endpoints.etsi004 {
+            Some(endpoint) => Some(TlsListener::bind(&endpoint.listen, &for_applications).await?),
+            None => None,
+        };
         endpoints.grpc.settle(grpc.port()?);
         let node = Arc::new(ThisNode::new(lab, index, credentials, restarts));
         let ends = Arc::new(LinkEnds::new(&node, &lab.manifest));
         let controller = &lab.manifest.controller.address;
         let membership =
             Membership::new(node.clone(), ends.clone(), endpoints.grpc.address, controller)?;
-        Ok(Self { node, ends, membership: Arc::new(membership), grpc, etsi })
+        Ok(Self { node, ends, membership: Arc::new(membership), grpc, etsi, etsi004 })
     }
 
     /// The port that its peers call.
@@ -89,9 +99,15 @@ impl Node {
         self.etsi.port()
     }
 
+    /// The port on which applications read key streams, if the topology asks for one.
+    #[doc(hidden)]
+    pub fn etsi004_port(&self) -> io::Result<Option<u16>> {
+        self.etsi004.as_ref().map(TlsListener::port).transpose()
+    }
+
     /// Serves until the future is dropped.
     pub async fn serve(self) -> io::Result<()> {
-        let Self { node, ends, membership, grpc, etsi } = self;
+        let Self { node, ends, membership, grpc, etsi, etsi004 } = self;
         let inbox = Arc::new(Inbox::new(node.clone()));
         let routes = RouteFinder::new(node.clone(), ends.clone(), membership.clone());
         let courier = Arc::new(Courier { node: node.clone(), ends: ends.clone(), routes });
@@ -99,7 +115,13 @@ impl Node {
         let mut tasks = JoinSet::new();
         tasks.spawn(membership.clone().stay_joined());
         tasks.spawn(inbox.clone().expire_keys());
-        tasks.spawn(https::serve(Applications::new(&courier, &inbox), etsi, answer));
+        let applications = Applications::new(&courier, &inbox);
+        let streams = Arc::new(StreamService { courier: courier.clone(), inbox: inbox.clone() });
+        let takes_notices = etsi004.is_some();
+        if let Some(listener) = etsi004 {
+            tasks.spawn(etsi004::serve(applications.clone(), streams.clone(), listener));
+        }
+        tasks.spawn(https::serve(applications, etsi, answer));
         ends.spawn(&mut tasks);
 
         let classical = ClassicalChannelServer::from_arc(ends.clone());
@@ -109,6 +131,7 @@ impl Node {
             .add_service(QuantumChannelServer::from_arc(ends))
             .add_service(classical.max_decoding_message_size(MAX_MESSAGE_BYTES))
             .add_service(KeyRelayServer::new(relay).max_decoding_message_size(MAX_MESSAGE_BYTES))
+            .add_optional_service(takes_notices.then(|| KeyStreamsServer::from_arc(streams)))
             .add_service(KeysServer::new(OperatorService { node, membership, courier, inbox }))
             .serve_with_incoming(grpc.incoming_grpc());
         tokio::select! {

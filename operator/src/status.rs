@@ -35,6 +35,7 @@ pub struct NodeSummary {
     pub pid: Option<u32>,
     pub state: &'static str,
     pub etsi_url: String,
+    pub etsi004_address: Option<String>,
     pub saes: Vec<SaeFiles>,
     /// The authorities that may vouch for it to its applications, if any is known.
     #[serde(skip)]
@@ -136,11 +137,21 @@ impl NodeSummary {
             combined: Some(lab.combined(id)).filter(|file| file.exists()),
         };
         let etsi_url = format!("https://{}", lab.manifest.nodes[name].etsi.address);
+        let etsi004 = lab.manifest.nodes[name].etsi004.as_ref();
+        let etsi004_address = etsi004.map(|endpoint| endpoint.address.to_string());
         let ca = match own_certificate {
             Some(_) => Some(lab.trusted_authorities(name)).filter(|file| file.exists()),
             None => Some(lab.ca()),
         };
-        Self { name: name.clone(), pid, state, etsi_url, saes: saes.iter().map(sae).collect(), ca }
+        Self {
+            name: name.clone(),
+            pid,
+            state,
+            etsi_url,
+            etsi004_address,
+            saes: saes.iter().map(sae).collect(),
+            ca,
+        }
     }
 }
 

@@ -9,6 +9,7 @@ mod delivery;
 mod deploy;
 mod entangled;
 mod etsi;
+mod etsi004;
 mod failures;
 mod fit;
 mod forwards;

@@ -18,7 +18,7 @@ const MAX_SAES: usize = 256;
 pub(super) struct Nodes {
     pub(super) list: Vec<Node>,
     pub(super) names: Names,
-    sae_names: Names,
+    pub(super) sae_names: Names,
 }
 
 /// Reads a mapping from names to settings, or a plain list of names.
@@ -80,6 +80,8 @@ impl Nodes {
             node.address = fields.optional("address", |field| ports.address(field))?;
             node.etsi_port =
                 fields.optional("etsi_port", |field| ports.port(field, node.address.as_ref()))?;
+            node.etsi004_port = fields
+                .optional("etsi004_port", |field| ports.port(field, node.address.as_ref()))?;
             node.names =
                 fields.optional("names", |field| field.one_or_more(host))?.unwrap_or_default();
             node.own_certificate = own_certificate(&fields)?;

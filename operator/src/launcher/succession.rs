@@ -60,6 +60,11 @@ fn keep_ports(lab: &mut Lab, earlier: &Manifest, note: &impl Fn(String)) -> Vec<
         if keep(&mut now.etsi, &before.etsi) {
             moved.push(format!("node {name} ({})", before.etsi.listen.port));
         }
+        if let Some((now, before)) = now.etsi004.as_mut().zip(before.etsi004.as_ref())
+            && keep(now, before)
+        {
+            moved.push(format!("the key streams of node {name} ({})", before.listen.port));
+        }
     }
     if !moved.is_empty() {
         note(format!("these have a new port, since their old one is taken: {}", listed(&moved)));

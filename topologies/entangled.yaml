@@ -6,7 +6,7 @@ name: entangled
 defaults:
   source: { kind: entangled, rate_hz: 1e8 }     # the planner picks pairs_per_pulse
   fiber: { jitter_ps: 100, depolarization_hz: 0 }
-  detector: { efficiency: 0.6, dark_count_hz: 100, dead_time_ns: 20, misalignment: 0.01 }
+  detector: { efficiency: 0.6, dark_count_hz: 100, dead_time_ns: 15, misalignment: 0.01 }
 
 nodes: [alice, hub, carol, bob]
 

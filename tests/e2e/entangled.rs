@@ -34,7 +34,7 @@ fn the_sources_crash_in_mid_round_loses_no_stored_key() {
     let lab = Lab::up_with(&example(), "--set keys.policy=watermark");
     let stored = |status: &serde_json::Value| number(&status["links"][0]["stored_bits"]);
     lab.status_when(|status| stored(status) >= 16_384.0);
-    let mut long = lab.start("request --from alice --to bob --bits 1e8");
+    let long = lab.start("request --from alice --to bob --bits 1e8");
     lab.status_when(|status| {
         status["links"][0]["rounds"][0]["pulses"].as_f64().is_some_and(|sent| sent > 0.0)
     });

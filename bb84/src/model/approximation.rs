@@ -8,7 +8,7 @@
 
 use std::fmt;
 
-use super::pairs::{PairModel, coincidences, hidden_windows};
+use super::pairs::{PairModel, coincidences};
 use super::window::{Window, recovers_in_a_window};
 use crate::Link;
 
@@ -69,13 +69,13 @@ impl Approximation {
         let (count, afterpulse) = (link.detector.count as f64, link.detector.afterpulse);
 
         let both_live = ends[0].live * ends[1].live;
-        let together = p_both * hidden_windows(link) * both_live;
+        let together = p_both * model.hidden_windows(&ends) * both_live;
         let brightest = ends[0].p_click.max(ends[1].p_click);
-        let partly = if recovers_in_a_window(link) { brightest } else { 0.0 };
+        let partly = if recovers_in_a_window(link) { p_both * both_live / 8.0 } else { 0.0 };
         let wholly = if count > 1.0 {
             2.0 * together / count.powi(2) + brightest * (1.0 - both_live)
         } else {
-            together * (1.0 - both_live + afterpulse)
+            together * ((1.0 - both_live) / 2.0 + afterpulse)
         };
         let window = Window::of(&arms[0]);
         let straying = window.p_strays().map(|p| (p / window.p_own()).powi(2)).sum::<f64>();

@@ -118,15 +118,19 @@ impl<'a> PairModel<'a> {
             return apart;
         }
         let p_click = (ends[0].p_click * ends[1].p_click).sqrt();
-        let blind = hidden_windows(self.link);
-        let tie = (p_both - p_click.powi(2)) * blind * (1.0 + p_click * blind);
+        let blind = self.hidden_windows(ends);
+        // In a window that is partly hidden, each end's luck is its own.
+        let for_both = blind.floor() + blind.fract().powi(2);
+        let tie = (p_both - p_click.powi(2)) * for_both * (1.0 + p_click * blind);
         (apart / (1.0 - tie * apart).max(f64::MIN_POSITIVE)).min(ends[0].live.min(ends[1].live))
     }
-}
 
-/// The later windows that a click hides whole.
-pub(super) fn hidden_windows(link: &Link) -> f64 {
-    (link.blind_periods(link.period_s()).ceil() - 1.0).max(0.0)
+    /// The later windows that a click hides from its detector, on average.
+    pub(super) fn hidden_windows(&self, [first, second]: &[End; 2]) -> f64 {
+        let End { live, p_click, .. } = if first.p_click > second.p_click { first } else { second };
+        let at_most = self.link.blind_periods(self.link.period_s()).ceil();
+        (self.link.detector.count as f64 * (1.0 / live - 1.0) / p_click).min(at_most).max(0.0)
+    }
 }
 
 /// Q, and Q·(½ − E) with perfect optics, for ends that are both live. Q is summed from positive

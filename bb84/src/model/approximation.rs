@@ -75,12 +75,15 @@ impl Approximation {
         let wholly = if count > 1.0 {
             2.0 * together / count.powi(2) + brightest * (1.0 - both_live)
         } else {
-            together * ((1.0 - both_live) / 2.0 + afterpulse)
+            2.0 * together * afterpulse
         };
         let window = Window::of(&arms[0]);
         let straying = window.p_strays().map(|p| (p / window.p_own()).powi(2)).sum::<f64>();
         let tied = [
-            ((partly + wholly).min(1.0), "their dead times overlap"),
+            (
+                ((partly + wholly) / (1.0 - brightest).powi(2).max(f64::EPSILON)).min(1.0),
+                "their dead times overlap",
+            ),
             (afterpulse.powi(2) / (1.0 - afterpulse), "their afterpulses meet"),
             (straying, "both photons of a pair can stray into one window"),
         ];

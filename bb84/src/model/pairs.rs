@@ -6,12 +6,12 @@
 //! ```text
 //! A = 1 + aλ,   B = 1 + bλ,   C = 1 + aλ + bλ − abλ
 //! Q = 1 − (1 − y_A)/A² − (1 − y_B)/B² + (1 − y_A)(1 − y_B)/C²            both click
-//! E = ½ − (1 − 2e)·(1 − y_A/2)(1 − y_B/2)·abλ(1 + λ) / (A·B·C·Q)         their bits differ
+//! E = ½ − (1 − 2e)·s_A·s_B·abλ(1 + λ) / (A·B·C·Q)         their bits differ
 //! ```
 //!
-//! The two factors with y/2 are ours. They are for noise that makes a double click.
+//! The factors s, about 1 − y/2, are ours: the chance that noise makes no double click.
 
-use super::chance::either;
+use super::chance::{Yields, any_of, either};
 use super::{Model, ReceiverModel};
 use crate::intensities::Mix;
 use crate::{Link, binary_entropy};
@@ -37,6 +37,8 @@ pub(super) struct End {
     /// In those, the chance of a dark count, an afterpulse or a stray photon, and that of any click.
     p_noise: f64,
     pub(super) p_click: f64,
+    /// The chance that no noise falls on one given value of the bit.
+    p_spared: f64,
 }
 
 impl<'a> PairModel<'a> {
@@ -97,7 +99,8 @@ impl<'a> PairModel<'a> {
                 probabilities: [1.0, 0.0, 0.0],
                 key_basis: 0.5,
             };
-            let [_, probed, unlit] = arm.laser_pulses(&laser).clicks;
+            let Yields { clicks: [_, probed, unlit], errors: [_, wrong, _], .. } =
+                arm.laser_pulses(&laser);
             let p_probe = -(-probe * p_photon).exp_m1();
             let live = if p_probe > 0.0 {
                 ((probed - unlit) / p_probe + unlit).min(1.0).max(unlit)
@@ -105,24 +108,37 @@ impl<'a> PairModel<'a> {
                 1.0
             };
             let p_noise = unlit / live.max(f64::MIN_POSITIVE);
-            End { p_photon, live, p_noise, p_click: either(p_lit, p_noise) }
+            let p_spared = ((probed - 2.0 * wrong) / (live * p_probe)).min(1.0).max(1.0 - p_noise);
+            End { p_photon, live, p_noise, p_click: either(p_lit, p_noise), p_spared }
         })
     }
 
     /// The share of windows in which both are live. A coincidence blinds them for the same time,
-    /// so that is more than the product of their own shares. It is exact if they are independent,
-    /// and if they always click together.
+    /// so that is more than the product of their own shares. With one detector each, which hides D
+    /// windows, the steady state of the two has a closed form. It multiplies the product by
+    ///
+    /// ```text
+    /// (q_B + p_B·q_A·G) / (q_B + (p_B − Q)·G),     G = 1 + r + … + r^(D − 1),     r = q_A/q_B
+    /// ```
+    ///
+    /// where p is an end's chance of a click, q is 1 − p, and A is the brighter end.
     fn both_live(&self, ends: &[End; 2], p_both: f64) -> f64 {
         let apart = ends[0].live * ends[1].live;
         if self.link.detector.count > 1 {
             return apart;
         }
-        let p_click = (ends[0].p_click * ends[1].p_click).sqrt();
+        let (p_a, p_b) =
+            (ends[0].p_click.max(ends[1].p_click), ends[0].p_click.min(ends[1].p_click));
         let blind = self.hidden_windows(ends);
         // In a window that is partly hidden, each end's luck is its own.
         let for_both = blind.floor() + blind.fract().powi(2);
-        let tie = (p_both - p_click.powi(2)) * for_both * (1.0 + p_click * blind);
-        (apart / (1.0 - tie * apart).max(f64::MIN_POSITIVE)).min(ends[0].live.min(ends[1].live))
+        let fall = (p_a - p_b) / (1.0 - p_b);
+        let sum =
+            if fall > 0.0 && for_both > 0.0 { any_of(for_both, fall) / fall } else { for_both };
+        let tie =
+            (1.0 - p_b + p_b * (1.0 - p_a) * sum) / (1.0 - p_b + (p_b - p_both).max(0.0) * sum);
+        // If both always click, that is 0/0, and they stay in step.
+        (apart * tie).min(ends[0].live.min(ends[1].live))
     }
 
     /// The later windows that a click hides from its detector, on average.
@@ -140,6 +156,9 @@ pub(super) fn coincidences([first, second]: &[End; 2], per_pulse: f64) -> (f64, 
     let (ab, c) = ((1.0 + a * lambda) * (1.0 + b * lambda), 1.0 + either(a, b) * lambda);
     // This is 1/C − 1/(A·B).
     let tie = a * b * lambda * (1.0 + lambda) / (ab * c);
-    let quiet = |share: f64| (1.0 - share * first.p_noise) * (1.0 - share * second.p_noise);
-    (first.p_click * second.p_click + quiet(1.0) * tie * (1.0 / c + 1.0 / ab), quiet(0.5) * tie)
+    let quiet = (1.0 - first.p_noise) * (1.0 - second.p_noise);
+    (
+        first.p_click * second.p_click + quiet * tie * (1.0 / c + 1.0 / ab),
+        first.p_spared * second.p_spared * tie,
+    )
 }

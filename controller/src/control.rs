@@ -64,7 +64,7 @@ impl Control for Service {
             let network = self.network.borrow();
             (network.link_states(bits), network.changed_links(), network.rounds())
         };
-        let router = self.router.clone();
+        let (router, skipped_s) = (self.router.clone(), self.network.borrow().clock.skipped_s());
         let search = move || {
             for (link, physical) in changed {
                 states[link] = states[link].clone().at_rate(physical.key_rate_or_zero_bps());
@@ -74,7 +74,8 @@ impl Control for Service {
                     *state = blamed;
                 }
             }
-            RouteReply::search(&router, demand, |link| states[link].clone(), &rounds)
+            let reply = RouteReply::search(&router, demand, |link| states[link].clone(), &rounds);
+            RouteReply { skipped_s, ..reply }
         };
         let reply = tokio::task::spawn_blocking(search).await;
         reply.map(Response::new).map_err(|cause| Status::internal(cause.to_string()))
@@ -108,7 +109,7 @@ impl Service {
                 }
                 Ok(()) = directives.changed() => {
                     let directive = directives.borrow_and_update().clone();
-                    let clock_s = self.network.borrow().clock.now().as_secs_f64();
+                    let clock_s = self.network.borrow().now_s();
                     stream.send(Ok(Directive { clock_s, ..directive })).await?;
                 }
             }

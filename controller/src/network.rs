@@ -20,7 +20,6 @@ const MAX_ROUNDS: usize = 64;
 /// The nodes that have joined, and the state of every link.
 pub(crate) struct Network {
     topology: Arc<Topology>,
-    pace: Pace,
     pub(crate) clock: NetworkClock,
     nodes: Vec<NodeRecord>,
     links: Vec<LinkRecord>,
@@ -61,7 +60,7 @@ impl Network {
             let condition = LinkCondition { link: index as u32, ..LinkCondition::default() };
             links.push(LinkRecord { condition, ..LinkRecord::default() });
         }
-        Self { topology, pace, clock: NetworkClock::default(), nodes, links }
+        Self { topology, clock: NetworkClock::new(pace), nodes, links }
     }
 
     /// Admits a node, and gives the directives that it should follow from now on.
@@ -96,6 +95,7 @@ impl Network {
         if !self.is_current(visit) {
             return;
         }
+        self.clock.catch_up(report.skipped_s);
         for condition in report.conditions {
             let link = condition.link as usize;
             if let Some(end) = self.end_of(link, visit.node) {
@@ -238,9 +238,9 @@ impl Network {
         }
     }
 
-    /// The network's time. At fast pace no link waits for it, so it stands still.
+    /// The network's time.
     pub(crate) fn now_s(&self) -> f64 {
-        if self.pace == Pace::Realtime { self.clock.now().as_secs_f64() } else { 0.0 }
+        self.clock.now().as_secs_f64()
     }
 
     fn link_state(&self, link: usize, bits: u64) -> LinkState {

@@ -168,6 +168,7 @@ impl Courier {
             Some(batch) => batch.ids.clone(),
             None => self.fresh_ids(order.count),
         };
+        let asked_s = self.node.network_clock.skipped_s();
         let (material, hops) = relay::send(self.legs(order, &ids, routes)?).await?;
 
         let relay_s = |route: &Route| {
@@ -183,6 +184,9 @@ impl Courier {
             hop.emulated_s.unwrap_or_else(|| hop.rounds.iter().map(|round| round.emulated_s).sum())
         };
         let emulated_s = hops.iter().map(rounds_s).fold(0.0, f64::max) + relay_s;
+        if self.node.pace == Pace::Fast {
+            self.node.network_clock.catch_up(asked_s + emulated_s);
+        }
         Ok(Delivered { batch: Batch { ids, material }, hops, emulated_s })
     }
 
@@ -199,6 +203,7 @@ impl Courier {
                 links: route.links.clone(),
                 key_ids: ids.iter().map(|id| id.as_bytes().to_vec()).collect(),
                 key_bits: order.key_bits,
+                skipped_s: self.node.network_clock.skipped_s(),
                 master_sae: order.parties.master.clone(),
                 slave_saes: order.parties.slaves.clone(),
                 share: split_id.clone().map(|split_id| transfer::Share { split_id, index, count }),

@@ -117,6 +117,7 @@ impl Membership {
         NodeReport {
             hello: None,
             events: Vec::new(),
+            skipped_s: self.node.network_clock.skipped_s(),
             conditions: self.ends.all().map(|end| end.wire().condition()).collect(),
             statuses: self.statuses().collect(),
         }

@@ -110,6 +110,7 @@ impl RouteFinder {
         let mut controller = self.membership.controller()?;
         let reply = timeout(CONTROLLER_DEADLINE, controller.find_route(request)).await;
         let mut reply = reply.ok()?.ok()?.into_inner();
+        self.node.network_clock.catch_up(reply.skipped_s);
         reply.routes = Route::received(topology, reply.routes, reply.route.clone());
         let is_sound = Route::meet(&reply.routes, demand, topology);
         if is_sound { Some(Ok(reply)) } else { reply.failure.map(Err) }

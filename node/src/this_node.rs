@@ -50,7 +50,7 @@ impl ThisNode {
             name,
             credentials,
             compatibility: Compatibility::new(topology.digest()),
-            network_clock: NetworkClock::default(),
+            network_clock: NetworkClock::new(manifest.pace),
             news: Notify::new(),
             events: Mutex::default(),
             started: Instant::now(),

@@ -82,6 +82,23 @@ links:
 }
 
 #[test]
+fn at_fast_pace_the_hours_cost_nothing_and_a_pass_that_they_skip_is_gone() {
+    let lab = Lab::up(
+        "
+defaults: { length_km: 1, source: { rate_hz: 1e7 }, fiber: { jitter_ps: 100 } }
+nodes: [west, satellite, east]
+links:
+  - { endpoints: [satellite, west], fiber: { loss_table: [[100, 10], [200, 10]] } }
+  - { endpoints: [satellite, east], fiber: { loss_table: [[9000, 10], [9100, 10]] } }",
+    );
+    let waited_s =
+        |ends| number(&lab.json(&format!("request {ends}"))["requests"][0]["emulated_s"]);
+    assert!((9000.0..9001.0).contains(&waited_s("--from west --to east")));
+    lab.fails("request --from west --to satellite", 1, "dark for good");
+    assert!(waited_s("--from satellite --to east") < 1.0);
+}
+
+#[test]
 fn a_dark_link_says_when_to_come_back_on_a_clock_that_outlives_its_processes() {
     let lab = Lab::up_with(&quick_link("fiber: { loss_table: [[5000, 3], [6000, 3]] }"), "");
     let lit_in_s = || number(&link_of(&lab)["lit_in_s"]);

@@ -71,7 +71,10 @@ impl Approximation {
         let both_live = ends[0].live * ends[1].live;
         let together = p_both * model.hidden_windows(&ends) * both_live;
         let brightest = ends[0].p_click.max(ends[1].p_click);
-        let partly = if recovers_in_a_window(link) { p_both * both_live / 8.0 } else { 0.0 };
+        // A window that is live at one end only puts the two out of step.
+        let in_step = 1.0 - both_live / model.both_live(&ends, p_both);
+        let slipping = p_both * both_live / 8.0 + brightest * in_step.max(0.0) / 2.0;
+        let partly = if recovers_in_a_window(link) { slipping } else { 0.0 };
         let wholly = if count > 1.0 {
             2.0 * together / count.powi(2) + brightest * (1.0 - both_live)
         } else {

@@ -122,7 +122,7 @@ impl<'a> PairModel<'a> {
     /// ```
     ///
     /// where p is an end's chance of a click, q is 1 − p, and A is the brighter end.
-    fn both_live(&self, ends: &[End; 2], p_both: f64) -> f64 {
+    pub(super) fn both_live(&self, ends: &[End; 2], p_both: f64) -> f64 {
         let apart = ends[0].live * ends[1].live;
         if self.link.detector.count > 1 {
             return apart;

@@ -89,6 +89,9 @@ impl SendingEnd {
     pub(crate) async fn reserve(self: &Arc<Self>, bits: u64) -> Result<Reservation, Failure> {
         let (claimant, answer) = oneshot::channel();
         let ticket = self.drive(|state, now| {
+            state
+                .supervisor
+                .skip_to(Duration::from_secs_f64(self.wire.node.network_clock.skipped_s()));
             let ticket = state.supervisor.claim(bits, now)?;
             state.claimants.insert(ticket, claimant);
             Ok::<_, Failure>(ticket)
@@ -120,20 +123,19 @@ impl SendingEnd {
 
     /// The network's clock has jumped ahead by this much.
     pub(crate) fn notice_jump(self: &Arc<Self>, jump: Duration) {
-        let follows_clock =
-            self.wire.id.nominal().loss_table().is_some() && self.wire.node.pace == Pace::Realtime;
-        if follows_clock && jump > HARMLESS_JUMP {
+        if self.follows_clock() && jump > HARMLESS_JUMP {
             self.update(Supervisor::start_over);
         }
         self.timer_moved.notify_one();
     }
 
     /// Only a loss table needs the network's clock, whose jumps would age the key of other links.
+    fn follows_clock(&self) -> bool {
+        self.wire.id.nominal().loss_table().is_some() && self.wire.node.pace == Pace::Realtime
+    }
+
     fn now(&self) -> Duration {
-        match self.wire.id.nominal().loss_table() {
-            Some(_) => self.wire.node.network_clock.now(),
-            None => self.wire.node.now(),
-        }
+        if self.follows_clock() { self.wire.node.network_clock.now() } else { self.wire.node.now() }
     }
 
     /// Wakes the supervisor whenever it has asked for that.

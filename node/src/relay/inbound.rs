@@ -69,6 +69,7 @@ enum Next<Hop> {
 impl Inbound {
     async fn carry(&mut self) -> Result<Done, Failure> {
         let Step::Open(transfer) = self.step().await? else { return Err(self.out_of_turn()) };
+        self.relay.node.network_clock.catch_up(transfer.skipped_s);
         let bits = total_bits(&transfer);
         let session = self.end.session().map_err(|outage| self.despite_the_call(outage))?;
         let (mut reservation, mut next) = session.during(self.prepare(transfer)).await?;

@@ -173,6 +173,14 @@ impl Supervisor {
         self.tick(now);
     }
 
+    /// At fast pace, other links' keys have taken the network on to this `time`. A link with a loss
+    /// table follows, unless it is in the middle of a round.
+    pub(crate) fn skip_to(&mut self, time: Duration) {
+        if self.fiber.follows_a_table() && !self.rounds.iter().any(Round::needs_fiber) {
+            self.fiber.rest_until(time);
+        }
+    }
+
     /// It is much later than was thought, so the rounds under way are for a time that has gone.
     pub(crate) fn start_over(&mut self, now: Duration) {
         self.drop_rounds();

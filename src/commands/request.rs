@@ -5,7 +5,7 @@ use operator::{Client, LabStatus};
 
 use super::args::{LabArg, RequestArgs};
 use super::until_interrupted;
-use crate::report::RunReport;
+use crate::report::{self, RunReport};
 use crate::{progress, warnings};
 
 /// Asks a running lab for keys
@@ -26,7 +26,9 @@ impl Request {
         let RequestArgs { key, count, json, .. } = &self.requests;
         let request = key.request(&lab.topology, count.unwrap_or(1))?;
         let client = Client::new(&lab)?;
-        let processes = LabStatus::of(&lab, warnings::tell_one).await?.processes();
+        let status = LabStatus::of(&lab, warnings::tell_one).await?;
+        report::lab::waits_for_light(&status).for_each(crate::note);
+        let processes = status.processes();
         let requests = [request];
         let never = std::future::pending();
         let making = progress::make_keys(&client, &requests, self.requests.options(), never);

@@ -63,6 +63,18 @@ pub(crate) fn links(out: &mut dyn Write, links: &[LinkSummary]) -> Result<()> {
     table::write(out, header, links.iter().map(row))
 }
 
+/// Why a request may be silent for long, for the first few links that are dark.
+pub(crate) fn waits_for_light(lab: &LabStatus) -> impl Iterator<Item = String> {
+    let note = |link: &LinkSummary| {
+        let wait = duration(link.lit_in_s.filter(|_| lab.pace == Pace::Realtime)?);
+        Some(format!(
+            "link {} is dark for {wait} more; a key that its store lacks waits for that",
+            link.label
+        ))
+    };
+    lab.links.iter().filter_map(note).take(4)
+}
+
 /// Lists the rounds under way, if there are any.
 fn rounds(out: &mut dyn Write, links: &[LinkSummary]) -> Result<()> {
     let row = |link: &LinkSummary, round: &RoundSummary| {

@@ -170,12 +170,41 @@ fn a_pass_is_no_fault_and_a_dimmer_link_is_learnt_but_an_eavesdropper_is_caught(
 }
 
 #[test]
+fn deep_fades_a_blinded_detector_and_a_quick_flicker_cost_no_round() {
+    for (table, dead_time_ns) in [
+        ("[[0, 200], [20000, 200], [20001, 0], [20002, 0], [20003, 200], [86400, 200]]", 0),
+        ("[[0, 0], [0.2, 0], [0.201, 60], [10, 60]], loss_repeat_s: 10", 10_000),
+        ("[[0, 0], [0.05, 0], [0.0501, 15], [0.2, 15]], loss_repeat_s: 0.2", 10_000),
+        ("[[0, 0], [0.002, 0], [0.0021, 22], [0.2, 22]], loss_repeat_s: 0.2", 0),
+        ("[[0, 0], [0.0005, 10], [0.001, 0]], loss_repeat_s: 0.001", 0),
+    ] {
+        let detector = format!("dead_time_ns: {dead_time_ns}, dark_count_probability: 1e-4");
+        let link = quick_link(&format!(
+            "fiber: {{ loss_table: {table} }}, detector: {{ {detector} }}, protocol: {{ security: finite-key }}"
+        ));
+        let report = Sandbox::with(&link).json("run net.yaml --bits 20000 --seed 1");
+        let rounds = list(&report["requests"][0]["rounds"]);
+        let failed = rounds.iter().filter(|round| round["outcome"] != "ok");
+        assert_eq!(Vec::from_iter(failed), [&Value::Null; 0], "{table}");
+    }
+}
+
+#[test]
 fn a_plan_tells_of_the_first_pass_and_a_wrong_table_is_explained() {
     let plan = &Sandbox::with_example("satellite")
         .json("plan net.yaml --from west --to east --bits 1e5")["links"];
     assert_eq!(plan[0]["pass"]["start_s"], 19.0);
     assert!((27.0..38.0).contains(&number(&plan[0]["pass"]["mean_loss_db"])));
     assert!(number(&plan[0]["pass"]["most_bits"]) > number(&plan[1]["pass"]["most_bits"]));
+    let in_passes = |repeat| {
+        Sandbox::with(&quick_link(&format!("fiber: {{ loss_table: [[1, 10], [2, 10]]{repeat} }}")))
+    };
+    in_passes("").fails("plan net.yaml --bits 2e5", 1, "dark for good");
+    let repeating = in_passes(", loss_repeat_s: 100");
+    let planned = repeating.json("plan net.yaml --bits 2e5")["links"][0].take();
+    let ran = repeating.json("run net.yaml --bits 2e5 --seed 1")["requests"][0].take();
+    assert!(number(&planned["rounds"]) > 2.0 && planned["rounds"] == list(&ran["rounds"]).len());
+    assert!((number(&planned["pass"]["end_s"]) - number(&ran["emulated_s"])).abs() < 1.0);
     for (fiber, code, words) in [
         ("loss_table: [[0, 1]]", 2, "two or more pairs"),
         ("loss_table: [[0, 1], [2, 3, 4]]", 2, "two or more pairs"),

@@ -91,6 +91,9 @@ pub struct Fiber {
     pub jitter_fraction: f64,
     /// The standard deviation of the arrival time. It replaces `jitter_fraction`.
     pub jitter_ps: Option<f64>,
+    /// Whether its loss is known to change within a round, so that errors come in stretches.
+    #[doc(hidden)]
+    pub is_unsteady: bool,
 }
 
 impl Default for Fiber {
@@ -102,6 +105,7 @@ impl Default for Fiber {
             speed_fraction: 2.0 / 3.0,
             jitter_fraction: 0.02,
             jitter_ps: None,
+            is_unsteady: false,
         }
     }
 }

@@ -44,6 +44,28 @@ impl LossTable {
         Some(at_s.max(cycle + first)..cycle + last)
     }
 
+    /// The times from `at_s` on during which the loss is at most `most_db`, for up to two cycles.
+    pub(crate) fn windows_from(&self, at_s: f64, most_db: f64) -> Vec<Range<f64>> {
+        let first = self.cycle_start(at_s);
+        let mut windows: Vec<Range<f64>> = Vec::new();
+        for cycle in [first].into_iter().chain(self.repeat_s.map(|period| first + period)) {
+            for ends in self.points.windows(2).filter(|ends| ends[0][1].min(ends[1][1]) <= most_db)
+            {
+                let [[start, start_db], [end, end_db]] = [ends[0], ends[1]];
+                let crossing = start + (end - start) * (most_db - start_db) / (end_db - start_db);
+                let [start, end] = [(start, start_db), (end, end_db)].map(|(at_s, loss_db)| {
+                    cycle + if loss_db <= most_db { at_s } else { crossing }
+                });
+                match windows.last_mut() {
+                    Some(last) if last.end >= start => last.end = end,
+                    _ if end > at_s => windows.push(start.max(at_s)..end),
+                    _ => {}
+                }
+            }
+        }
+        windows
+    }
+
     /// The step at `at_s`, or `None` if the link is dark then.
     pub fn step_at(&self, at_s: f64) -> Option<LossStep> {
         let local_s = at_s - self.cycle_start(at_s);
@@ -58,17 +80,30 @@ impl LossTable {
 
     /// The steady loss that would let as much light through during this time.
     pub fn mean_db(&self, time: Range<f64>) -> f64 {
+        self.mean_db_as_seen(time, 0.0)
+    }
+
+    /// The same for a detector that is live for the share 1/(1 + k·T) of the time, at the
+    /// transmittance T and the `saturation` k. It would then give as many clicks, and as many errors.
+    pub(crate) fn mean_db_as_seen(&self, time: Range<f64>, saturation: f64) -> f64 {
+        let light_s = |time| self.light_s(time, saturation);
         let [first, last] = [time.start, time.end].map(|at_s| self.cycle_start(at_s));
         let light_s = match self.repeat_s {
             Some(period) if first < last => {
                 let whole = ((last - first) / period).round() - 1.0;
-                self.light_s(time.start - first..period)
-                    + whole * self.light_s(0.0..period)
-                    + self.light_s(0.0..time.end - last)
+                light_s(time.start - first..period)
+                    + whole * light_s(0.0..period)
+                    + light_s(0.0..time.end - last)
             }
-            _ => self.light_s(time.start - first..time.end - first),
+            _ => light_s(time.start - first..time.end - first),
         };
-        decibels(light_s / (time.end - time.start))
+        let seen = light_s / (time.end - time.start);
+        decibels(seen / (1.0 - saturation * seen))
+    }
+
+    /// The loss at its worst moment.
+    pub(crate) fn most_db(&self) -> f64 {
+        self.points.iter().map(|point| point[1]).fold(0.0, f64::max)
     }
 
     /// The loss at its best moment.
@@ -80,13 +115,13 @@ impl LossTable {
         self.repeat_s.map_or(0.0, |period| (at_s / period).floor() * period)
     }
 
-    /// The integral of the transmittance over a time within one cycle.
-    fn light_s(&self, time: Range<f64>) -> f64 {
+    /// The integral of T/(1 + k·T) over a time within one cycle.
+    fn light_s(&self, time: Range<f64>, saturation: f64) -> f64 {
         let lines =
             self.points.windows(2).filter(|ends| ends[0][0] < time.end && time.start < ends[1][0]);
         let light_s = |ends: &[[f64; 2]]| {
             Line::between(ends[0], ends[1])
-                .light_s(time.start.max(ends[0][0])..time.end.min(ends[1][0]))
+                .light_s(time.start.max(ends[0][0])..time.end.min(ends[1][0]), saturation)
         };
         lines.map(light_s).sum()
     }
@@ -113,15 +148,23 @@ impl Line {
     }
 
     /// Part of a step has the step's transmittance, and whole ones have the line's own.
-    fn light_s(&self, time: Range<f64>) -> f64 {
+    fn light_s(&self, time: Range<f64>, saturation: f64) -> f64 {
+        let seen = |transmittance: f64| transmittance / (1.0 + saturation * transmittance);
         let (first, last) = (self.step_at(time.start), self.step_at(time.end));
         if first == last {
-            return self.transmittance(&first) * (time.end - time.start);
+            return seen(self.transmittance(&first)) * (time.end - time.start);
         }
         let between = first.end..last.start;
-        self.transmittance(&first) * (first.end - time.start)
-            + self.transmittance(&between) * (between.end - between.start)
-            + self.transmittance(&last) * (time.end - last.start)
+        let whole_s = if saturation > 0.0 {
+            let [from, to] = [between.start, between.end]
+                .map(|at_s| (saturation * self.transmittance(&(at_s..at_s))).ln_1p());
+            (from - to) / (saturation * self.db_per_s * LN_10 / 10.0)
+        } else {
+            self.transmittance(&between) * (between.end - between.start)
+        };
+        seen(self.transmittance(&first)) * (first.end - time.start)
+            + whole_s
+            + seen(self.transmittance(&last)) * (time.end - last.start)
     }
 
     /// The mean of 10^(−loss/10) along the line: its first value, times (1 − e^(−x))/x.
@@ -174,6 +217,17 @@ mod tests {
         let table = table(&PASS, Some(100.0));
         assert!((table.mean_db(10.0..40.0) - decibels(light_s / 30.0)).abs() < 1e-9);
         assert!((table.mean_db(50.0..350.0) - decibels(light_s / 100.0)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_detector_that_saturates_weighs_each_moment_by_how_live_it_is() {
+        let table = table(&PASS, None);
+        let moments = (0..30_000)
+            .map(|step| 10f64.powf(-(20.0 - (f64::from(step) + 0.5) / 1e3).max(10.0) / 10.0));
+        let live = |light: f64| 1.0 / (1.0 + 50.0 * light);
+        let weighted = moments.clone().map(|light| light * live(light)).sum::<f64>()
+            / moments.map(live).sum::<f64>();
+        assert!((table.mean_db_as_seen(10.0..40.0, 50.0) - decibels(weighted)).abs() < 1e-4);
     }
 
     #[test]

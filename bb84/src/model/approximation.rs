@@ -82,12 +82,14 @@ impl Approximation {
         };
         let window = Window::of(&arms[0]);
         let straying = window.p_strays().map(|p| (p / window.p_own()).powi(2)).sum::<f64>();
+        let is_simple = count == 1.0 && !recovers_in_a_window(link);
+        let unsure_echoes = if is_simple { 0.0 } else { 1.0 } + 2.0 * afterpulse + 4.0 * brightest;
         let tied = [
             (
                 ((partly + wholly) / (1.0 - brightest).powi(2).max(f64::EPSILON)).min(1.0),
                 "their dead times overlap",
             ),
-            (afterpulse.powi(2) / (1.0 - afterpulse), "their afterpulses meet"),
+            (afterpulse.powi(2) * unsure_echoes.min(2.0), "their afterpulses meet"),
             (straying, "both photons of a pair can stray into one window"),
         ];
         let tied =

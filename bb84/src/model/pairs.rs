@@ -72,13 +72,19 @@ impl<'a> PairModel<'a> {
     pub(super) fn at(&self, per_pulse: f64) -> Model {
         let (link, ends) = (self.link, self.ends(per_pulse));
         let (p_both, agreement) = coincidences(&ends, per_pulse);
+        // A coincidence can leave an afterpulse at both ends, and so on. With several detectors
+        // those have the bits of the first, which agree if its bases did.
+        let echoes = link.detector.afterpulse.powi(2) / (1.0 - link.detector.afterpulse.powi(2));
+        let agreement = agreement * if link.detector.count > 1 { 1.0 + echoes / 2.0 } else { 1.0 };
+        let p_sift = self.both_live(&ends, p_both) * p_both * (1.0 + echoes) / 2.0;
+        let p_both = p_both * (1.0 + echoes);
         let p_depolarize = link.depolarization();
         let kept = (1.0 - p_depolarize) * (1.0 - 2.0 * link.detector.misalignment);
         Model {
             p_loss: (1.0 + ends[1].p_photon * per_pulse / 2.0).powi(-2),
             p_dark: link.detector.dark_count_in(link.window_s()),
             p_depolarize,
-            p_sift: self.both_live(&ends, p_both) * p_both / 2.0,
+            p_sift,
             p_flip: if p_both > 0.0 { (0.5 - kept * agreement / p_both).max(0.0) } else { 0.5 },
             period_s: link.period_s(),
             pairs_per_pulse: Some(per_pulse),

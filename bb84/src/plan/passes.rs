@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use super::error::PlanError;
 use super::key::Plan;
-use super::search::first_false;
-use crate::Link;
+use super::reach::makes_key;
+use super::search::{first_false, last_where};
 use crate::limits::MAX_PULSES;
 use crate::link::{LossTable, Planning};
 use crate::report::Report;
+use crate::{Link, Model};
 
 /// A round's time and its key are found to within this share.
 const SLACK: f64 = 1e-3;
@@ -20,6 +21,10 @@ const STARTS: u32 = 8;
 /// The shares of what is left of a pass that its largest round may take. Its end can add more
 /// noise than light.
 const SHARES: [f64; 4] = [1.0, 0.9, 0.75, 0.5];
+/// The most stretches of good light that are tried, before whole passes are.
+const MOST_WINDOWS: usize = 64;
+/// The photons assumed for a decoy source's mean pulse, where only its dead time depends on that.
+const USUAL_PHOTONS: f64 = 0.6;
 /// Sifted bits are evidence of another loss when they are this many deviations off.
 const TELLING_SIGMAS: f64 = 5.0;
 
@@ -32,6 +37,8 @@ pub struct PassPlanner {
     link: Link,
     table: LossTable,
     excess_db: f64,
+    /// The odds that a detector is blind, with none of the table's loss.
+    saturation: f64,
 }
 
 /// A round that fits in a pass.
@@ -62,7 +69,14 @@ pub enum NoPass {
 impl PassPlanner {
     /// For `link` as it is described, with the loss of `table` on top.
     pub fn new(link: &Link, table: &LossTable) -> Self {
-        Self { link: link.clone(), table: table.clone(), excess_db: 0.0 }
+        let photons = if link.is_decoy() {
+            USUAL_PHOTONS
+        } else {
+            Model::of(link).pairs_per_pulse.unwrap_or(1.0)
+        };
+        let at_each = photons * link.survival() / link.detector.count as f64;
+        let saturation = at_each * (link.blind_periods(link.period_s()) - 0.5).max(0.0);
+        Self { link: link.clone(), table: table.clone(), excess_db: 0.0, saturation }
     }
 
     /// The first round for `bits` that can start at `from_s` or later.
@@ -95,7 +109,9 @@ impl PassPlanner {
             Some(this.end).filter(|end| end.is_finite()).and_then(|end| self.table.pass_from(end));
         let is_cut_short = this.start > self.table.points[0][0] && next.is_none();
         let longest_s = MAX_PULSES as f64 * self.link.period_s();
-        for pass in [this].into_iter().chain(next) {
+        let windows =
+            self.windows(from_s).into_iter().filter(|window| window.end - window.start >= least_s);
+        for pass in windows.take(MOST_WINDOWS).chain([this]).chain(next) {
             let spread_s =
                 (pass.end - pass.start).min(self.table.repeat_s.unwrap_or(f64::INFINITY));
             let starts = (0..STARTS)
@@ -113,6 +129,22 @@ impl PassPlanner {
         } else {
             NoPass::TooShort
         })
+    }
+
+    /// If the table is at times too dim for any key, the times at which it is not. Pulses at the
+    /// others would add only noise.
+    fn windows(&self, from_s: f64) -> Vec<Range<f64>> {
+        const STEP_DB: f64 = 0.25;
+        let works = |loss_db: f64| makes_key(&self.link.dimmed(loss_db + self.excess_db));
+        let (least_db, most_db) = (self.table.least_db(), self.table.most_db());
+        if works(most_db) {
+            return Vec::new();
+        }
+        let loss_db = |steps: u64| least_db + STEP_DB * steps as f64;
+        let steps = last_where(0, ((most_db - least_db) / STEP_DB) as u64 + 1, |steps| {
+            works(loss_db(steps))
+        });
+        self.table.windows_from(from_s, loss_db(steps))
     }
 
     /// The round for `bits` that ends soonest within `time`. It takes `least_s` or more.
@@ -150,7 +182,8 @@ impl PassPlanner {
     /// The first round of a key of `bits`, if these `pulses` from `start_s` on are enough for it.
     fn in_pulses(&self, start_s: f64, pulses: u64, bits: u64) -> Option<PassPlan> {
         let time = start_s..start_s + pulses as f64 * self.link.period_s();
-        let link = self.link.dimmed(self.table.mean_db(time) + self.excess_db);
+        let saturation = self.saturation * 10f64.powf(-self.excess_db / 10.0);
+        let link = self.link.dimmed(self.table.mean_db_as_seen(time, saturation) + self.excess_db);
         let mut plan =
             Plan::for_bits(&link, bits).ok().filter(|plan| plan.round.pulses <= pulses)?;
         // With fewer it would meet another loss than the one that it is planned for.

@@ -34,7 +34,7 @@ pub(super) fn past_limit(link: &Link, model: &Model) -> PlanError {
     PlanError::PastLimit { length_km, p_flip: model.p_flip, highest, limit_km, cure }
 }
 
-fn makes_key(link: &Link) -> bool {
+pub(super) fn makes_key(link: &Link) -> bool {
     Belief::nominal(link).is_ok_and(|belief| !Sizer::choices(link, &belief).is_empty())
 }
 

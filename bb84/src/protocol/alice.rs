@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use rand::rngs::ChaCha12Rng;
 
 use super::sending::{Burst, Sample, Sending};
+use super::spread::spread_errors;
 use super::{Abort, FromAlice, FromBob, OUT_OF_TURN, Report, Synchronisation};
 use crate::cascade::{Questions, Responder, Schedule, Segments};
 use crate::extract::Extractor;
@@ -281,6 +282,7 @@ impl Alice {
             Verdict::Abort(reason) => self.stop(Some(reason)),
             Verdict::Nothing => self.stop(None),
             Verdict::Distil { key_bits, error_rate } => {
+                spread_errors(&mut self.raw_key, &self.link);
                 let segments = Segments::of(self.raw_key.len());
                 self.segment_trips.before = self.report.round_trips;
                 self.reconcile(key_bits, self.plan.cascade(error_rate), segments)?

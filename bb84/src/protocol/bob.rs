@@ -1,6 +1,7 @@
 //! The end that detects photons, and corrects its key.
 
 use super::receiving::Receiving;
+use super::spread::spread_errors;
 use super::{FromAlice, FromBob, OUT_OF_TURN, Synchronisation};
 use crate::cascade::{Corrector, Schedule, Segments};
 use crate::extract::Extractor;
@@ -95,6 +96,7 @@ impl Bob {
             }
             (State::Sampled, FromAlice::NextBlock) => (self.start_block()?, None),
             (State::Sampled, FromAlice::Estimate(schedule)) => {
+                spread_errors(&mut self.raw_key, &self.link);
                 self.segments = Segments::of(self.raw_key.len());
                 ask(self.start_cascade(schedule)?)
             }

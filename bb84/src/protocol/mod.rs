@@ -22,6 +22,7 @@ mod bob;
 mod message;
 mod receiving;
 mod sending;
+mod spread;
 
 pub use alice::{Alice, Outgoing};
 pub use bob::Bob;

@@ -214,7 +214,7 @@ impl<'a> Field<'a> {
     /// A list of lists, as `--set` would give it.
     fn rows_as_text(self) -> Result<String, Error> {
         let row = |row| {
-            let cells = self.document.list(row, "each point")?.iter();
+            let cells = self.document.list(row, "each point, [seconds, dB],")?.iter();
             let cells = cells.map(|cell| self.document.text(cell, "each time and loss"));
             Ok(format!("[{}]", cells.collect::<Result<Vec<_>, _>>()?.join(",")))
         };

@@ -121,7 +121,10 @@ fn check_pairs(link: &Link) -> Result<(), Error> {
             "set source.kind to entangled, or remove `via`",
         )
     } else if pairs.distance_km.is_some_and(|distance_km| distance_km > link.length_km) {
-        ("source.distance_km is beyond the link's end", "give both arms together as length_km")
+        (
+            "source.distance_km is beyond the link's end",
+            "lower it, or give both arms together as length_km",
+        )
     } else if matches!(link.eavesdropper.attack(), Some((Attack::PhotonNumberSplitting, _))) {
         ("photon-number splitting is not simulated on an entangled link", "use intercept-resend")
     } else if link.protocol.block_pulses.is_some() {

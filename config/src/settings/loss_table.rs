@@ -34,6 +34,7 @@ impl Settings {
     pub(super) fn set_loss_table(&mut self, name: &str, text: &str) -> Result<(), Error> {
         self.loss_points =
             (!text.eq_ignore_ascii_case("none")).then(|| points(name, text)).transpose()?;
+        self.link.fiber.is_unsteady = self.loss_points.is_some();
         if !self.given.contains("keys.max_age_s") {
             let usual_s = super::Keys::default().max_age_s;
             self.keys.max_age_s = if self.loss_points.is_some() { MAX_AGE_S } else { usual_s };

@@ -64,6 +64,10 @@ type Apply = fn(&mut Settings);
 /// The setting called `name`, or an error that suggests the nearest.
 pub(super) fn find(name: &str) -> Result<&'static Setting, Error> {
     SETTINGS.iter().find(|setting| setting.name == name).ok_or_else(|| {
+        if name == "via" || name.ends_with(".via") {
+            return Error::unknown("setting", name, None)
+                .help("write `via` in the file, beside a link's endpoints");
+        }
         // The right name in the wrong group is the likeliest slip of all.
         let last_part = |name: &str| name.rsplit('.').next().map(str::to_owned);
         let names = SETTINGS.iter().map(|setting| setting.name);

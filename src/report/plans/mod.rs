@@ -48,17 +48,16 @@ impl LinkPlan {
         bits: u64,
     ) -> Result<Self, NoPass> {
         let first_pass =
-            settings.loss_table().map(|table| Pass::first(&settings.link, &table, bits));
-        let (pass, steady) = first_pass.transpose()?.unzip();
+            settings.loss_table().map(|table| Pass::plan(&settings.link, &table, bits));
+        let (pass, by_pass) = first_pass.transpose()?.unzip();
         let cost = match settings.key_rate_bps().transpose()? {
             Some(steady_key_bps) => {
                 let emulated_s = bits as f64 / steady_key_bps;
                 Cost::Rated { pulses: 0, emulated_s, steady_key_bps, epsilon: None }
             }
-            None => Cost::Simulated(Box::new(Rounds::new(
-                steady.as_ref().unwrap_or(&settings.link),
-                bits,
-            )?)),
+            None => Cost::Simulated(Box::new(
+                by_pass.map_or_else(|| Rounds::new(&settings.link, bits), Ok)?,
+            )),
         };
         Ok(Self {
             link: place.map(|(topology, link)| topology.endpoints(link).map(str::to_owned)),
@@ -79,7 +78,7 @@ impl LinkPlan {
     fn emulated_s(&self) -> f64 {
         match &self.cost {
             Cost::Simulated(rounds) => {
-                rounds.emulated_s + self.pass.as_ref().map_or(0.0, |pass| pass.start_s)
+                self.pass.as_ref().map_or(rounds.emulated_s, |pass| pass.end_s)
             }
             Cost::Rated { emulated_s, .. } => *emulated_s,
         }

@@ -56,7 +56,51 @@ struct Terms {
     leak_budget_bits: u64,
 }
 
+/// What rounds of different sizes come to.
+#[derive(Default)]
+pub(super) struct Totals {
+    pub(super) rounds: u64,
+    pulses: u64,
+    sifted_bits: u64,
+    sample_bits: u64,
+}
+
+impl Totals {
+    /// Adds a plan of one round.
+    pub(super) fn add(&mut self, plan: &Plan) {
+        self.rounds += 1;
+        self.pulses += plan.pulses();
+        self.sifted_bits += plan.round.expected_sifted_bits().round() as u64;
+        self.sample_bits += plan.round.expected_sample_bits();
+    }
+
+    pub(super) fn scale(&mut self, factor: f64) {
+        for total in
+            [&mut self.rounds, &mut self.pulses, &mut self.sifted_bits, &mut self.sample_bits]
+        {
+            *total = (*total as f64 * factor).ceil() as u64;
+        }
+    }
+}
+
 impl Rounds {
+    /// This first round, with the counts of all that a key takes.
+    pub(super) fn with_totals(self, totals: &Totals) -> Self {
+        let &Totals { rounds, pulses, sifted_bits, sample_bits } = totals;
+        let is_finite = self.argument == Security::FiniteKey;
+        Self {
+            rounds,
+            pulses,
+            sifted_bits,
+            sample_bits,
+            emulated_s: pulses as f64 * self.period_s,
+            epsilon: (self.epsilon * rounds as f64 / self.rounds as f64).min(1.0),
+            asymptotic_pulses: (!is_finite).then_some(pulses),
+            finite_key_pulses: is_finite.then_some(pulses),
+            ..self
+        }
+    }
+
     pub(super) fn new(link: &Link, bits: u64) -> Result<Self, PlanError> {
         let plan = Plan::for_bits(link, bits)?;
         let (round, model) = (&plan.round, plan.round.model);
@@ -153,10 +197,7 @@ impl Rounds {
             };
             rows.extend([("signal", pulse(0)), ("decoy", pulse(1)), ("vacuum", pulse(2))]);
         }
-        rows.extend(
-            self.pairs_per_pulse
-                .map(|pairs| ("brightness", format!("{pairs:.4} pairs in a pulse"))),
-        );
+        rows.extend(self.pairs_per_pulse.map(|pairs| ("pairs per pulse", format!("{pairs:.4}"))));
         if self.finite_key.is_some() || self.decoy.is_some() {
             rows.push(("key basis", percent(self.key_basis_probability)));
         }

@@ -149,7 +149,11 @@ fn link_table(out: &mut dyn Write, label: &str, rounds: &[Report]) -> Result<()>
         keyed().filter_map(|round| round.entropy_margin_bits().zip(round.eve_known_bits)).min();
     let audit = audit.into_iter().flat_map(|(margin, known)| {
         let known = (known > 0).then(|| ("Eve knows", String::new(), grouped(known)));
-        known.into_iter().chain([("margin", "> 0".to_owned(), format!("{margin:+}"))])
+        known.into_iter().chain([(
+            "margin",
+            "> 0".to_owned(),
+            format!("{}{}", if margin < 0 { '-' } else { '+' }, grouped(margin.unsigned_abs())),
+        )])
     });
     writeln!(out, "\n  {title}")?;
     for (name, planned, actual) in rows.into_iter().chain(audit) {

@@ -1,6 +1,6 @@
 //! What a fit takes as given: the user's settings, and usual values for the rest.
 
-use bb84::link::Fiber;
+use bb84::link::{Fiber, SourceKind};
 use config::{Error, Override, Settings};
 
 use crate::text::significant;
@@ -53,7 +53,7 @@ impl Assumptions {
         let kind_and_rate = ["source.kind", "source.rate_hz"];
         let source = this.all().filter(|value| kind_and_rate.contains(&value.name()));
         let link = Settings::default().with(&source.collect::<Vec<_>>())?.link;
-        if !link.is_decoy() {
+        if link.source.kind == SourceKind::SinglePhoton {
             this.assume(&FOR_SINGLE_PHOTONS)?;
         }
         let gigahertz = link.source.rate_hz.unwrap_or_default() / 1e9;

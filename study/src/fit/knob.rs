@@ -81,7 +81,7 @@ impl Knobs {
         if let Some(rate_hz) = link.source.rate_hz {
             hold("source.rate_hz", rate_hz, [1.0, 1e12]);
         }
-        if !link.is_decoy() {
+        if !link.is_decoy() && !link.is_entangled() {
             hold("source.efficiency", link.source.efficiency, [1e-6, 1.0]);
         }
         for knobs in [&mut fitted, &mut optional, &mut held] {

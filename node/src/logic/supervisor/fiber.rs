@@ -145,7 +145,15 @@ impl Fiber {
         let Some(table) = &self.table else { return (0.0, Duration::MAX) };
         // A pulse meets the loss of the middle of its period, wherever the steps are rounded to.
         let at_s = round.next_start(self.free_at).as_secs_f64() + round.period_s() / 2.0;
+        // Steps that each hold only a few bits, or a tiny part of the round, go together.
+        let least_s = (round.short_burst_s() / 16.0)
+            .max((round.time_left().as_secs_f64() / 200.0).min(*SHORT_BURST_S.start()));
+        let least_s = least_s.min(*SHORT_BURST_S.end()).min(round.time_left().as_secs_f64());
         match table.step_at(at_s) {
+            Some(step) if step.left_s < least_s => {
+                let start_s = round.next_start(self.free_at).as_secs_f64();
+                (table.mean_db(start_s..start_s + least_s), Duration::from_secs_f64(least_s))
+            }
             Some(step) => (step.loss_db, Duration::from_secs_f64(step.left_s + round.period_s())),
             None => (LossTable::DARK_DB, Duration::MAX),
         }

@@ -119,7 +119,9 @@ def entangled() -> None:
     )
     for bits, runs in ((256, 10_000), (100_000, 2000)):
         share = count(sweep(f"{devices} --bits {bits} --runs {runs}"), "ok") / runs
-        check(share >= 0.998, f"entangled keys of {bits} bits: {share:.2%} of {runs} rounds succeed")
+        check(
+            share >= 0.998, f"entangled keys of {bits} bits: {share:.2%} of {runs} rounds succeed"
+        )
 
 
 def passes(test: str, **environment: str) -> bool:

@@ -114,8 +114,9 @@ def decoy_states() -> None:
 
 def entangled() -> None:
     devices = (
-        "--length-km 10 --set source.kind=entangled --set source.distance_km=5 --set source.rate_hz=1e8"
-        " --set fiber.jitter_ps=100 --set detector.misalignment=0.01 --set detector.efficiency=0.8"
+        "--length-km 10 --set source.kind=entangled --set source.distance_km=5"
+        " --set source.rate_hz=1e8 --set fiber.jitter_ps=100"
+        " --set detector.misalignment=0.01 --set detector.efficiency=0.8"
     )
     for bits, runs in ((256, 10_000), (100_000, 2000)):
         share = count(sweep(f"{devices} --bits {bits} --runs {runs}"), "ok") / runs

@@ -86,3 +86,17 @@ fn a_link_that_is_dimmer_than_described_is_learnt() {
     });
     assert_eq!(key_bits, [0, 1000, 300]);
 }
+
+/// With no other noise, the only errors are paired afterpulses whose first bits were independent.
+#[test]
+fn paired_afterpulses_err_only_where_the_first_bases_differed() {
+    let mut link = link([0.0, 0.0], Some(1e-6));
+    let detector = &mut link.detector;
+    (detector.efficiency, detector.misalignment, detector.count) = (1.0, 0.0, 2);
+    (detector.dark_count_probability, detector.afterpulse) = (Some(0.0), 0.1);
+    for (key_basis, p_bases_differ) in [(0.5, 0.5), (0.9, 0.18), (0.05, 0.095)] {
+        link.source.laser.key_basis_probability = Some(key_basis);
+        let expected = 0.1 * 0.1 * p_bases_differ / 2.0;
+        assert!((Model::of(&link).p_flip / expected - 1.0).abs() < 0.01, "{key_basis}");
+    }
+}

@@ -91,7 +91,8 @@ function roundUp(value) {
 /** @param {Round | undefined} round */
 function funnel(round) {
   const outcome = find("#outcome", HTMLElement);
-  say(outcome, round ? [round.outcome, round.reason, round.simulated ? "" : "not simulated"].filter(Boolean).join(": ") : "none yet; request a key");
+  const words = round ? [round.outcome, round.reason, round.simulated ? "" : "not simulated"] : [];
+  say(outcome, words.filter(Boolean).join(": ") || "none yet; request a key");
   outcome.classList.toggle("bad", Boolean(round && round.reason));
   /** @type {[string, number | null, number][]} */
   const all = round

@@ -55,7 +55,7 @@ function words(event) {
       const reason = event.state === "down" ? `: ${event.reason}` : "";
       const state = `link ${linkLabel(event.link, event.link_name)} is ${event.state}${reason}`;
       const text = event.state === "compromised" ? event.reason : state;
-      return [`${text}${changes}`, event.state !== "up"];
+      return [`${text}${changes}`, event.state !== "up" && event.state !== "dark"];
     }
     case "node":
       return [`node ${event.node} is ${event.state}`, event.state !== "up"];

@@ -14,7 +14,7 @@
 use super::chance::{Yields, any_of, either};
 use super::{Model, ReceiverModel};
 use crate::intensities::Mix;
-use crate::{Link, binary_entropy};
+use crate::{Link, binary_entropy, p_same_basis};
 
 /// The least and the greatest brightness that the planner picks.
 const BRIGHTNESS: [f64; 2] = [1e-5, 1.0];
@@ -75,7 +75,9 @@ impl<'a> PairModel<'a> {
         // A coincidence can leave an afterpulse at both ends, and so on. With several detectors
         // those have the bits of the first, which agree if its bases did.
         let echoes = link.detector.afterpulse.powi(2) / (1.0 - link.detector.afterpulse.powi(2));
-        let agreement = agreement * if link.detector.count > 1 { 1.0 + echoes / 2.0 } else { 1.0 };
+        let p_same = p_same_basis(link.source.laser.key_basis_probability.unwrap_or(0.5));
+        let agreeing_echoes = if link.detector.count > 1 { echoes * p_same } else { 0.0 };
+        let agreement = agreement * (1.0 + agreeing_echoes);
         let p_sift = self.both_live(&ends, p_both) * p_both * (1.0 + echoes) / 2.0;
         let p_both = p_both * (1.0 + echoes);
         let p_depolarize = link.depolarization();

@@ -100,3 +100,11 @@ fn paired_afterpulses_err_only_where_the_first_bases_differed() {
         assert!((Model::of(&link).p_flip / expected - 1.0).abs() < 0.01, "{key_basis}");
     }
 }
+
+#[test]
+fn afterpulses_do_not_tie_two_ends_that_see_only_noise() {
+    let mut link = link([1000.0, 1000.0], Some(0.1));
+    (link.detector.dark_count_probability, link.detector.afterpulse) = (Some(1e-4), 0.5);
+    let p_click = 1e-4 / (1.0 - 0.5);
+    assert!((Model::of(&link).p_sift / (p_click * p_click / 2.0) - 1.0).abs() < 0.01);
+}

@@ -82,8 +82,12 @@ impl Approximation {
         };
         let window = Window::of(&arms[0]);
         let straying = window.p_strays().map(|p| (p / window.p_own()).powi(2)).sum::<f64>();
-        let is_simple = count == 1.0 && !recovers_in_a_window(link);
-        let unsure_echoes = if is_simple { 0.0 } else { 1.0 } + 2.0 * afterpulse + 4.0 * brightest;
+        // Paired afterpulses are followed exactly in dim light, if they are sure to meet, and if it
+        // is known how often the bases agree.
+        let is_bias_open = count > 1.0 && link.source.laser.key_basis_probability.is_none();
+        let is_simple = !is_bias_open && !recovers_in_a_window(link);
+        let unsure_echoes =
+            if is_simple { 0.0 } else { 1.0 } + 4.0 * brightest / (1.0 - afterpulse);
         let tied = [
             (
                 ((partly + wholly) / (1.0 - brightest).powi(2).max(f64::EPSILON)).min(1.0),

@@ -78,8 +78,10 @@ impl<'a> PairModel<'a> {
         let p_same = p_same_basis(link.source.laser.key_basis_probability.unwrap_or(0.5));
         let agreeing_echoes = if link.detector.count > 1 { echoes * p_same } else { 0.0 };
         let agreement = agreement * (1.0 + agreeing_echoes);
-        let p_sift = self.both_live(&ends, p_both) * p_both * (1.0 + echoes) / 2.0;
-        let p_both = p_both * (1.0 + echoes);
+        let both_live = self.both_live(&ends, p_both);
+        // The afterpulses of clicks that met by chance are in each end's noise already.
+        let p_both = p_both + (p_both - ends[0].p_click * ends[1].p_click).max(0.0) * echoes;
+        let p_sift = both_live * p_both / 2.0;
         let p_depolarize = link.depolarization();
         let kept = (1.0 - p_depolarize) * (1.0 - 2.0 * link.detector.misalignment);
         Model {

@@ -108,3 +108,17 @@ fn afterpulses_do_not_tie_two_ends_that_see_only_noise() {
     let p_click = 1e-4 / (1.0 - 0.5);
     assert!((Model::of(&link).p_sift / (p_click * p_click / 2.0) - 1.0).abs() < 0.01);
 }
+
+/// A dead time of whole periods ends in a window, and the formulas then count too many coincidences.
+#[test]
+fn large_rounds_allow_for_what_the_formulas_may_miscount() {
+    for (count, dead_time_ns) in [(1, 100.0), (1, 30.0), (2, 100.0), (4, 95.0)] {
+        let mut link = link([1.0, 1.0], None);
+        link.fiber.jitter_ps = Some(100.0);
+        let detector = &mut link.detector;
+        (detector.efficiency, detector.count, detector.dead_time_ns) = (0.8, count, dead_time_ns);
+        let plan = Plan::for_bits(&link, 200_000).unwrap().round;
+        let report = Pair::new(&link, &Seed::from_number(1)).run(&plan).unwrap().report;
+        assert_eq!(report.key_bits, 200_000, "{count} with {dead_time_ns} ns: {report:?}");
+    }
+}

@@ -88,12 +88,15 @@ impl Approximation {
         let is_simple = !is_bias_open && !recovers_in_a_window(link);
         let unsure_echoes =
             if is_simple { 0.0 } else { 1.0 } + 4.0 * brightest / (1.0 - afterpulse);
+        // Clicks that meet by chance have no paired afterpulses, so this fades where they dominate.
+        let by_chance = ends[0].p_click * ends[1].p_click;
+        let paired = if p_both > 0.0 { (4.0 * (1.0 - by_chance / p_both)).min(1.0) } else { 0.0 };
         let tied = [
             (
                 ((partly + wholly) / (1.0 - brightest).powi(2).max(f64::EPSILON)).min(1.0),
                 "their dead times overlap",
             ),
-            (afterpulse.powi(2) * unsure_echoes.min(2.0), "their afterpulses meet"),
+            (paired * afterpulse.powi(2) * unsure_echoes.min(2.0), "their afterpulses meet"),
             (straying, "both photons of a pair can stray into one window"),
         ];
         let tied =

@@ -115,13 +115,14 @@ impl<'a> Sizer<'a> {
     }
 }
 
-/// `model`, less the coincidences that its formulas may miscount. A large round's margin for chance
-/// is under 1%, so even a slight miscount would make most of them fall short.
+/// `model`, less the coincidences that its formulas may miscount, and with as many errors as before.
+/// A large round's margin for chance is under 1%, so even a slight miscount would fail most.
 fn cautious(link: &Link, model: Model) -> Model {
     if model.pairs_per_pulse.is_none() {
         return model;
     }
     let doubts = Approximation::of(&link.with_pairs_per_pulse(model.pairs_per_pulse));
     let share = doubts.iter().fold(0.0, |sum, doubt| sum + doubt.share).min(MOST_MISCOUNTED);
-    Model { p_sift: model.p_sift * (1.0 - share), ..model }
+    let p_flip = (model.p_flip / (1.0 - share)).min(0.5);
+    Model { p_sift: model.p_sift * (1.0 - share), p_flip, ..model }
 }
